@@ -1,0 +1,1 @@
+"""Quotes, FX conventions and curves. Nothing here imports JAX."""

@@ -1,0 +1,1 @@
+"""The model, its measures and its file."""

@@ -1,0 +1,1 @@
+"""Trades, PRDC notes and their risk."""
