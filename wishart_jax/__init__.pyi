@@ -1,1 +1,17 @@
 from .errors import InputError as InputError
+from .errors import NoResultError as NoResultError
+from .errors import WishartError as WishartError
+from .errors import WishartWarning as WishartWarning
+from .market.market import Market as Market
+from .market.read import read_market as read_market
+from .model.admissibility import is_admissible as is_admissible
+from .model.curve import Curve as Curve
+from .model.factor import Factor as Factor
+from .model.file import load_model as load_model
+from .model.file import save_model as save_model
+from .model.model import Model as Model
+from .model.model import change_measure as change_measure
+from .model.nested import cir as cir
+from .model.nested import heston as heston
+from .model.nested import multi_heston as multi_heston
+from .model.nested import paper_model as paper_model

@@ -1,0 +1,51 @@
+"""Admissibility as a traced value, so that a bad model prices as NaN under `jit`."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from .factor import Factor
+from .model import Model
+from .validation import MAX_MATRIX_BETA
+
+# Fitted models sit on the edge of the admissible set, and a finite difference steps over it. The
+# formulas continue analytically there, so that much is let through.
+RELATIVE_SLACK = 2e-4
+ABSOLUTE_SLACK = 2e-5
+
+
+def is_admissible(model: Model) -> Bool[Array, ""]:
+    """Whether the parameters define a model, allowing for a small bump across the edge."""
+    model = jax.lax.stop_gradient(model)
+    numbers = jnp.concatenate([jnp.ravel(leaf) for leaf in jax.tree.leaves(model)])
+    positives = [model.spots]
+    for curve in model.curves:
+        if curve is not None:
+            positives += [curve.discounts, jnp.diff(curve.times), curve.times[:1] + 1e-300]
+    for factor in model.factors:
+        positives += _margins(factor)
+    return jnp.all(jnp.isfinite(numbers)) & jnp.all(jnp.concatenate(positives) > 0)
+
+
+def nan_unless(valid: Bool[Array, "..."], value: Array) -> Array:
+    """`value` where valid. Elsewhere it and its derivatives are NaN."""
+    valid, value = jnp.broadcast_arrays(valid, value)
+    return value * jnp.where(valid, 1.0, jnp.nan)
+
+
+def _margins(factor: Factor) -> list[Float[Array, " _"]]:
+    """Numbers that are all positive exactly when the factor is admissible."""
+    d = factor.dimension
+    identity = jnp.eye(d)[None]
+    contraction = (1 + RELATIVE_SLACK) * identity - (factor.R @ factor.R.T)[None]
+    matrices = jnp.concatenate([factor.Sigma0[None], contraction, factor.H, factor.A])
+    slack = ABSOLUTE_SLACK + RELATIVE_SLACK * jnp.max(jnp.abs(matrices), (1, 2), keepdims=True)
+    asymmetry = jnp.abs(matrices - matrices.mT)
+    margins = [(factor.beta - (d - 1) + RELATIVE_SLACK)[None], jnp.ravel(10 * slack - asymmetry)]
+    if d > 1:
+        margins.append((2 * MAX_MATRIX_BETA - factor.beta)[None])
+    rest = (0.5 * (matrices + matrices.mT) + slack * identity)[: -len(factor.A)]
+    for _ in range(d):
+        margins.append(rest[:, 0, 0])
+        rest = rest[:, 1:, 1:] - rest[:, 1:, :1] * rest[:, :1, 1:] / rest[:, :1, :1]
+    return margins
