@@ -1,0 +1,1 @@
+"""Speed, memory and fit quality. Run `python -m benchmarks --help`."""
