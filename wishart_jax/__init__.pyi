@@ -15,3 +15,10 @@ from .model.nested import cir as cir
 from .model.nested import heston as heston
 from .model.nested import multi_heston as multi_heston
 from .model.nested import paper_model as paper_model
+from .pricing.dependence import fx_correlation as fx_correlation
+from .pricing.dependence import fx_covariance as fx_covariance
+from .pricing.dependence import fx_skew as fx_skew
+from .pricing.dependence import rate_correlation as rate_correlation
+from .pricing.dependence import rate_fx_correlation as rate_fx_correlation
+from .pricing.dependence import rate_variance_correlation as rate_variance_correlation
+from .pricing.dependence import rate_vol as rate_vol

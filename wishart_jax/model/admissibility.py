@@ -38,14 +38,38 @@ def _margins(factor: Factor) -> list[Float[Array, " _"]]:
     d = factor.dimension
     identity = jnp.eye(d)[None]
     contraction = (1 + RELATIVE_SLACK) * identity - (factor.R @ factor.R.T)[None]
-    matrices = jnp.concatenate([factor.Sigma0[None], contraction, factor.H, factor.A])
-    slack = ABSOLUTE_SLACK + RELATIVE_SLACK * jnp.max(jnp.abs(matrices), (1, 2), keepdims=True)
-    asymmetry = jnp.abs(matrices - matrices.mT)
-    margins = [(factor.beta - (d - 1) + RELATIVE_SLACK)[None], jnp.ravel(10 * slack - asymmetry)]
+    semidefinite = jnp.concatenate([factor.Sigma0[None], contraction, factor.H])
+    margins = [
+        (factor.beta - (d - 1) + RELATIVE_SLACK)[None],
+        jnp.ravel(_symmetry_margins(jnp.concatenate([semidefinite, factor.A]))),
+        *_pivots(semidefinite),
+    ]
     if d > 1:
         margins.append((2 * MAX_MATRIX_BETA - factor.beta)[None])
-    rest = (0.5 * (matrices + matrices.mT) + slack * identity)[: -len(factor.A)]
-    for _ in range(d):
-        margins.append(rest[:, 0, 0])
-        rest = rest[:, 1:, 1:] - rest[:, 1:, :1] * rest[:, :1, 1:] / rest[:, :1, :1]
     return margins
+
+
+def is_semidefinite(matrices: Float[Array, "*batch d d"]) -> Bool[Array, "*batch"]:
+    """Whether each matrix is symmetric and positive semidefinite, with the same allowance."""
+    matrices = jax.lax.stop_gradient(matrices)
+    symmetric = jnp.all(_symmetry_margins(matrices) > 0, axis=(-2, -1))
+    return symmetric & jnp.all(jnp.stack(_pivots(matrices)) > 0, axis=0)
+
+
+def _slack(matrices: Float[Array, "*batch d d"]) -> Float[Array, "*batch 1 1"]:
+    return ABSOLUTE_SLACK + RELATIVE_SLACK * jnp.max(jnp.abs(matrices), (-2, -1), keepdims=True)
+
+
+def _symmetry_margins(matrices: Float[Array, "*batch d d"]) -> Float[Array, "*batch d d"]:
+    return 10 * _slack(matrices) - jnp.abs(matrices - matrices.mT)
+
+
+def _pivots(matrices: Float[Array, "*batch d d"]) -> list[Float[Array, "*batch"]]:
+    d = matrices.shape[-1]
+    identity = jnp.broadcast_to(jnp.eye(d), matrices.shape)
+    rest = 0.5 * (matrices + matrices.mT) + _slack(matrices) * identity
+    pivots = []
+    for _ in range(d):
+        pivots.append(rest[..., 0, 0])
+        rest = rest[..., 1:, 1:] - rest[..., 1:, :1] * rest[..., :1, 1:] / rest[..., :1, :1]
+    return pivots
