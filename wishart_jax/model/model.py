@@ -1,6 +1,6 @@
 """The multi-currency model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from ..errors import InputError
 from ..numerics.precision import as_float
 from .curve import Curve
+from .display import as_html, as_text, is_displayable
 from .factor import Factor, is_concrete
 from .validation import check_currency, check_names
 
@@ -40,9 +41,10 @@ class Model(eqx.Module):
         curves: Mapping[str, Curve] | None = None,
         measure: str | None = None,
     ) -> None:
-        self.currencies = tuple(currency.upper() for currency in currencies)
-        self.measure = (measure or next(iter(self.currencies), "")).upper()
-        self.factors = tuple(factors)
+        names = _all_of(str, currencies, 'currencies must be a list of codes, as ["USD", "EUR"].')
+        self.currencies = tuple(name.strip().upper() for name in names)
+        self.measure = str(measure or next(iter(names), "")).strip().upper()
+        self.factors = _all_of(Factor, factors, "factors must be a list of Factor objects.")
         check_names(self.currencies, self.measure, len(self.factors))
         count = len(self.currencies)
         self.spots = as_float(spots, "spots")
@@ -51,8 +53,13 @@ class Model(eqx.Module):
         sizes |= {f"factors[{n}].A": factor.A.shape[:1] for n, factor in enumerate(self.factors)}
         for name, size in sizes.items():
             if size != (count,):
-                raise InputError(f"{name} needs one entry for each of {', '.join(currencies)}.")
-        by_index = {self.index(currency): curve for currency, curve in (curves or {}).items()}
+                raise InputError(f"{name} needs one entry for each of {', '.join(names)}.")
+        curves = curves or {}
+        wrong_curves = 'curves must give at most one Curve a currency, as {"USD": Curve(...)}.'
+        _all_of(Curve, curves.values() if isinstance(curves, Mapping) else None, wrong_curves)
+        by_index = {self.index(currency): curve for currency, curve in curves.items()}
+        if len(by_index) < len(curves):
+            raise InputError(wrong_curves)
         self.curves = tuple(by_index.get(index) for index in range(count))
         if is_concrete((self.spots, self.h)):
             for row in zip(self.currencies, self.spots.tolist(), self.h.tolist(), strict=True):
@@ -88,6 +95,20 @@ class Model(eqx.Module):
     def state(self) -> tuple[Float[Array, "_ _"], ...]:
         """Today's Σ of each factor."""
         return tuple(factor.Sigma0 for factor in self.factors)
+
+    def __repr__(self) -> str:
+        return as_text(self) if is_displayable(self) else eqx.tree_pformat(self)
+
+    def _repr_html_(self) -> str | None:
+        return as_html(self) if is_displayable(self) else None
+
+
+def _all_of(kind: type, values: Any, complaint: str) -> tuple[Any, ...]:
+    if isinstance(values, Iterable) and not isinstance(values, str | set | frozenset):
+        items = tuple(values)
+        if all(isinstance(item, kind) for item in items):
+            return items
+    raise InputError(complaint)
 
 
 def change_measure(model: Model, currency: str) -> Model:

@@ -1,5 +1,6 @@
 """Well-known models as special cases."""
 
+import re
 from typing import Any
 
 import jax.numpy as jnp
@@ -48,8 +49,8 @@ def heston(
     With lists for `v0` to `rho` it is the multi-Heston model: the variance is the sum of that many
     independent processes. `multi_heston` is the same function.
     """
-    code = pair.replace("/", "").upper()
-    if len(code) != 6:
+    code = re.sub(r"[/\-_ ]", "", str(pair).upper())
+    if not re.fullmatch("[A-Z]{6}", code):
         raise InputError(f"pair is {pair!r}. Give two three-letter codes, such as EURUSD.")
     given = {"v0": v0, "kappa": kappa, "theta": theta, "sigma": sigma, "rho": rho}
     columns = [jnp.ravel(as_float(value, name)) for name, value in given.items()]
@@ -81,7 +82,7 @@ def _square_root_factor(
     row: Float[Array, "5"], *, fx_loadings: list[float], rate_loadings: list[float], level: str
 ) -> Factor:
     if is_concrete(row):
-        _check_square_root(*row.tolist(), level)
+        _check_square_root(level, *row.tolist())
     start, kappa, theta, sigma, rho = row[:, None, None]
     return Factor(
         beta=(4 * kappa * theta / sigma**2)[0, 0],
@@ -95,11 +96,12 @@ def _square_root_factor(
 
 
 def _check_square_root(
-    start: float, kappa: float, theta: float, sigma: float, rho: float, level: str
+    level: str, start: float, kappa: float, theta: float, sigma: float, rho: float
 ) -> None:
     for name, value, holds, remedy in [
         (level, start, start >= 0, "Give 0 or more."),
-        ("kappa * theta", kappa * theta, kappa * theta >= 0, "Give both as 0 or more."),
+        ("theta", theta, theta >= 0, "Give 0 or more."),
+        ("kappa", kappa, kappa * theta >= 0, "Give 0 or more."),
         ("sigma", sigma, sigma > 0, "Give a positive number; 1e-8 is as good as none."),
         ("rho", rho, abs(rho) <= 1, "Give a correlation from -1 to 1."),
     ]:

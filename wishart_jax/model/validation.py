@@ -10,6 +10,8 @@ from ..errors import InputError
 MAX_DIMENSION = 10
 MAX_FACTORS = 32
 MAX_CURRENCIES = 64
+# A pillar for every day of 60 years fits.
+MAX_PILLARS = 25_000
 # Beta multiplies the rounding error of the matrix flow; the scalar closed form has no such limit.
 MAX_MATRIX_BETA = 1e7
 # Fits end on the edge of the admissible set, so rounding can leave them just outside it.
@@ -78,11 +80,11 @@ def check_names(currencies: Sequence[str], measure: str, factor_count: int) -> N
         raise InputError(f"factors: give 1 to {MAX_FACTORS}, not {factor_count}.")
     for currency in currencies:
         if not (currency.isascii() and currency.isalnum()):
-            raise InputError(f"currency {currency!r} is not a code. Use letters, such as USD.")
+            raise InputError(f"currency {currency[:20]!r} is not a code. Use letters, as in USD.")
         if currencies.count(currency) > 1:
             raise InputError(f"currency {currency} is given twice. Remove one.")
     if measure not in currencies:
-        raise InputError(f"measure is {measure!r}. Use one of {', '.join(currencies)}.")
+        raise InputError(f"measure is {measure[:20]!r}. Use one of {', '.join(currencies)}.")
 
 
 def check_currency(currency: str, spot: float, h: float) -> None:
@@ -97,7 +99,9 @@ def check_curve(times: Numbers, discounts: Numbers) -> None:
     """Check the pillars of a discount curve. A first pillar of (0, 1) is allowed."""
     if times.ndim != 1 or times.shape != discounts.shape or times.size == 0:
         raise InputError("curve: give times and discounts as two lists of the same length.")
-    ordered = np.all(np.isfinite(times)) and np.all(np.diff(times) > 0)
+    if times.size > MAX_PILLARS:
+        raise InputError(f"curve: {times.size} pillars, and the limit is {MAX_PILLARS}. Thin them.")
+    ordered = np.all(np.isfinite(times)) and np.all(times[1:] > times[:-1])
     if not (ordered and times[0] >= 0 and times[-1] > 0):
         raise InputError("curve: times must be positive years in increasing order. Sort them.")
     if not np.all((discounts > 0) & np.isfinite(discounts)):
