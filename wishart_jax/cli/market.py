@@ -1,0 +1,47 @@
+"""The `market` command."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError, WishartWarning
+from .market_options import (
+    ConventionOption,
+    DateOption,
+    MarketFiles,
+    PairOption,
+    SpotOption,
+    UnitsOption,
+    joined,
+)
+
+
+def market(
+    files: MarketFiles,
+    date: DateOption = None,
+    pair: PairOption = None,
+    spot: SpotOption = None,
+    units: UnitsOption = None,
+    convention: ConventionOption = None,
+    spreads: Annotated[
+        bool, typer.Option("--spreads", help="Add a column with the bid/ask spreads.")
+    ] = False,
+) -> None:
+    """Print what was understood from market data, as one market file."""
+    from ..market.read import read_market
+
+    understood = read_market(
+        files, date=date, pair=pair, spot=joined(spot), units=units, conventions=joined(convention)
+    )
+    sys.stdout.write(understood.to_csv(spreads=spreads))
+    notes, doubts = list(understood.notes), list(understood.warnings)
+    try:
+        doubts += understood.check(min_tenor=None, max_tenor=None)
+    except InputError as error:
+        notes.append(f"Not yet enough to calibrate. {error}")
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+    for doubt in doubts:
+        warnings.warn(doubt, WishartWarning, stacklevel=1)

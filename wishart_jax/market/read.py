@@ -1,0 +1,89 @@
+"""Reading a market from any number of files, sheets and frames."""
+
+import datetime
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..reading.tables import Table, read_tables, table_from_text
+from .market import Market
+from .merge import merge
+from .options import parse_options
+from .readers.market_file import read_market_file
+from .readers.reading import Reading
+
+_READERS = (read_market_file,)
+
+
+def read_market(
+    *sources: Any,
+    date: datetime.date | str | None = None,
+    pair: str | None = None,
+    spot: float | str | Mapping[str, float] | None = None,
+    units: str | Mapping[str, str] | None = None,
+    conventions: str | Mapping[str, str] | None = None,
+) -> Market:
+    """Read and merge market files, ORE files, grids and vendor files.
+
+    Args:
+        sources: Paths of CSV, TSV or workbook files, pandas frames, or lists of them.
+        date: The valuation date. It also picks one day from a file that has several.
+        pair: The pair of a table that names none. Otherwise it keeps only that pair's vols.
+        spot: The spot of the one pair, or `{"EURUSD": 1.17, ...}`. It overrides the files.
+        units: "percent", "decimal" or "bp" for numbers whose table does not say, or one for
+            each kind: `{"vols": "percent", "rates": "decimal"}`.
+        conventions: As in a market file, for every pair, `{"butterfly": "smile"}`, or for one,
+            `{"USDJPY:atm": "forward"}`. They override the files.
+
+    Raises:
+        InputError: Something cannot be read in just one way. The message names the row.
+    """
+    options = parse_options(date, pair, spot, units, conventions)
+    readings = [reading for source in _flattened(sources) for reading in _read_source(source)]
+    if not readings:
+        raise InputError("No market was given. Give the path of at least one file.")
+    return merge(readings, options)
+
+
+def market_from_text(text: str, name: str = "the market") -> Market:
+    """The market in the text of one file, such as that of `Market.to_csv`."""
+    reading = _read_table(table_from_text(text, name))
+    if reading is None:
+        raise _unknown_layout(name)
+    return merge([reading], parse_options(None, None, None, None, None))
+
+
+def _flattened(sources: Iterable[Any]) -> Iterator[Any]:
+    for source in sources:
+        single = isinstance(source, str | bytes | os.PathLike | Mapping) or any(
+            hasattr(source, name) for name in ("shape", "read")
+        )
+        yield from source if isinstance(source, Iterable) and not single else [source]
+
+
+def _read_source(source: Any) -> list[Reading]:
+    tables = read_tables(source)
+    found = [_read_table(table) for table in tables]
+    readings = [reading for reading in found if reading is not None]
+    if not readings:
+        raise _unknown_layout(str(source) if tables[0].sheet else tables[0].name)
+    readings[0].notes += [
+        f"{table.name}: skipped, since it holds no market data in a known layout."
+        for table, reading in zip(tables, found, strict=True)
+        if reading is None
+    ]
+    return readings
+
+
+def _read_table(table: Table) -> Reading | None:
+    return next(filter(None, (reader(table) for reader in _READERS)), None)
+
+
+def _unknown_layout(name: str) -> InputError:
+    return InputError(
+        f"{name}: no market data in a known layout. Expected a market file (header "
+        "kind,name,tenor,quote,value), ORE market data, a grid with tenors such as 1M against "
+        "quotes such as ATM, 25RR and 25BF, a grid of zero rates or discounts by currency, or one "
+        "quote a row with its tenor and type."
+    )

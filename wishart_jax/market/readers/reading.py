@@ -1,0 +1,61 @@
+"""What a reader finds in one table, before dates, units and duplicates are settled."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ...errors import InputError
+from ...reading.tables import Table
+
+
+class Entry(NamedTuple):
+    """A quote's cell and what its labels say. An empty `name`, `date` or `unit` was not given.
+
+    `side` is mid, bid, ask or spread. `on` is the currency that a call or a risk reversal is
+    labelled with, as in "25D Call USD". Entries of one `block` share their units.
+    """
+
+    kind: str
+    name: str
+    tenor: str
+    quote: str
+    cell: str
+    place: str
+    side: str = "mid"
+    date: str = ""
+    unit: str = ""
+    on: str = ""
+    block: int = 0
+
+
+class StatedConvention(NamedTuple):
+    name: str
+    convention: str
+    value: str
+    place: str
+
+
+@dataclass
+class Reading:
+    """`decimal_format` is set where the layout itself says that bare numbers are decimals."""
+
+    table: Table
+    decimal_format: bool = False
+    entries: list[Entry] = field(default_factory=list)
+    conventions: list[StatedConvention] = field(default_factory=list)
+    # Each date as written, and the first place that has it.
+    dates: dict[str, str] = field(default_factory=dict)
+    skipped: Counter[str] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Start the message of any `InputError` with a place."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

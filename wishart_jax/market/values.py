@@ -1,0 +1,151 @@
+"""From a table's cells to quotes: numbers, units, and mids from bids and asks."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from statistics import median
+from typing import TypeVar
+
+from ..errors import InputError
+from ..reading.numbers import Number, is_missing, shift_decimal
+from . import units
+from .quotes import Quote, is_wing
+from .readers.reading import Entry, Reading, located
+from .tenors import SHORT_DATES
+from .units import Cell, Choice, Claims
+
+_TYPICAL_VOL = 0.1
+Item = TypeVar("Item")
+
+
+def quotes_of(reading: Reading, caller: dict[str, str], levels: dict[str, float]) -> list[Quote]:
+    """The reading's quotes. `levels` gathers each pair's vol level, for tables that lack ATM."""
+    cells = list(_numbers(reading))
+    decimals: list[Cell] = []
+    for group in grouped(cells, _unit_group):
+        decimals += _as_decimals(group, reading, caller, levels)
+    vols = [cell for cell in decimals if cell.entry.kind == "vol" and cell.entry.side != "spread"]
+    for group in grouped(vols, lambda cell: cell.entry.name):
+        units.check_vols(group)
+    sides = grouped(decimals, lambda cell: (*cell.entry[:4], cell.entry.on))
+    return [quote for group in sides for quote in _mids(group, reading)]
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups: dict[Hashable, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
+
+
+def _numbers(reading: Reading) -> Iterable[Cell]:
+    for entry in reading.entries:
+        if is_missing(entry.cell):
+            reading.skipped["empty or #N/A values"] += 1
+        elif entry.tenor in SHORT_DATES or (entry.kind, entry.tenor) == ("forward", "1D"):
+            reading.skipped["ON, TN and SN quotes"] += 1
+        else:
+            with located(entry.place):
+                number = reading.table.number(entry.cell)
+                if number.unit and not units.family(entry) and entry.quote != "discount":
+                    raise InputError(f"a {entry.kind} takes no {number.unit}. Give a plain number.")
+            yield Cell(entry, number)
+
+
+def _unit_group(cell: Cell) -> Hashable:
+    entry, family = cell.entry, units.family(cell.entry)
+    return family, entry.block, entry.name if family == "vols" else ""
+
+
+def _as_decimals(
+    cells: list[Cell], reading: Reading, caller: dict[str, str], levels: dict[str, float]
+) -> list[Cell]:
+    family, name = units.family(cells[0].entry), cells[0].entry.name
+    if not family:
+        return cells
+    done = [cell for cell in cells if cell.number.unit]
+    bare = grouped(
+        (cell for cell in cells if not cell.number.unit),
+        lambda cell: (cell.entry.unit, cell.entry.side == "spread", is_wing(cell.entry.quote)),
+    )
+    chosen = ""
+    # Levels come first, since they show the unit of the wings and the spreads.
+    for group in sorted(
+        bare, key=lambda g: (g[0].entry.side == "spread", is_wing(g[0].entry.quote))
+    ):
+        entry = group[0].entry
+        claims = Claims(entry.unit, "decimal" * reading.decimal_format, caller.get(family, ""))
+        follows = entry.side == "spread" or is_wing(entry.quote)
+        level = _level(done) or levels.get(name, _TYPICAL_VOL)
+        if follows and chosen and not entry.unit:
+            choice = Choice(chosen)
+            if chosen == "%" and claims.caller != "%" and entry.side != "spread":
+                units.check_wings_share_percent(group, 100 * level)
+        elif family == "vols":
+            choice = (
+                units.wing_unit(group, claims, level)
+                if follows
+                else units.level_unit(group, claims)
+            )
+        elif family == "rates":
+            choice = units.rate_unit(group, claims)
+        else:
+            choice = units.small_unit(group, claims, family)
+        chosen = chosen or choice.unit
+        _report(choice, f"{name} vols" if family == "vols" else family, reading)
+        places = units.PLACES[choice.unit]
+        done += [Cell(e, Number(shift_decimal(n.value, places), "")) for e, n in group]
+    if family == "vols" and (level := _level(done)):
+        levels[name] = level
+    return done
+
+
+def _level(cells: Sequence[Cell]) -> float:
+    vols = [
+        n.value for e, n in cells if e.side != "spread" and not is_wing(e.quote) and n.value > 0
+    ]
+    return median(vols) if vols else 0.0
+
+
+def _report(choice: Choice, what: str, reading: Reading) -> None:
+    if choice.inferred:
+        word = units.WORDS[choice.unit]
+        reading.notes.append(f"{reading.table.name}: {what} read as {word}, going by their size.")
+    if choice.doubt:
+        reading.warnings.append(f"{reading.table.name}: {choice.doubt}")
+
+
+def _mids(cells: Sequence[Cell], reading: Reading) -> list[Quote]:
+    """One quote from its sides. Repeats that differ come out as several, for the merge to name."""
+    entry = cells[0].entry
+    sides: dict[str, Cell] = {}
+    for cell in cells:
+        first = sides.setdefault(cell.entry.side, cell)
+        if first.number.value != cell.number.value:
+            return [_quote(c.entry, c.number.value, None) for c in (first, cell)]
+    values = {side: cell.number.value for side, cell in sides.items()}
+    mid, spread = values.get("mid"), values.get("spread")
+    if "bid" in values and "ask" in values:
+        if values["bid"] > values["ask"]:
+            raise InputError(
+                f"{entry.place}: the bid of {' '.join(entry[1:4])}, {sides['bid'].entry.cell}, is "
+                f"above its ask, {sides['ask'].entry.cell}. Check the order of the columns."
+            )
+        spread = _rounded(values["ask"] - values["bid"])
+        mid = _rounded((values["ask"] + values["bid"]) / 2) if mid is None else mid
+    if mid is None:
+        reading.skipped["quotes with no mid and only one side"] += 1
+        return []
+    return [_quote(entry, mid, spread)]
+
+
+def _quote(entry: Entry, value: float, spread: float | None) -> Quote:
+    label = entry.quote
+    if entry.on == entry.name[3:] != "":
+        # A call on the quote currency is a put on the base currency.
+        label = label[:-1] + {"C": "P", "P": "C"}.get(label[-1], label[-1])
+        value = -value if label.endswith("RR") else value
+    return Quote(entry.kind, entry.name, entry.tenor, label, value, spread, entry.place)
+
+
+def _rounded(value: float) -> float:
+    """Without the noise of binary arithmetic, so that the mid of 8.0% and 8.3% is 0.0815."""
+    return float(f"{round(value, 15):.13g}")
