@@ -1,0 +1,143 @@
+"""The matrix Riccati flow, by one short step of a matrix exponential and repeated doubling.
+
+    dB/dτ = B K + K' B + B S B + C,    B(0) = 0,    ℓ = ∫ tr(S B)
+
+Time runs from 0 to 1: callers multiply K, S and C by the maturity. One exponential over a long time
+would lose digits, overflow and leave the branch of ℓ open; doubling does none of these.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from equinox.internal import unvmap_max
+from jaxtyping import Array, Int
+
+from .branch import continuous_log_determinant
+from .elementary import exp, log
+from .small_matrices import (
+    Matrices,
+    Scalars,
+    identity_like,
+    inverse_and_determinant,
+    norm,
+    product,
+    trace,
+    trace_of_product,
+    transposed,
+)
+
+# A node that needs more than this gives NaN: its rounding error would pass 1e-6.
+MAX_DOUBLINGS = 32
+# The first step keeps δ (‖K‖ + √(‖S‖‖C‖)) under this. No solution blows up so soon, ℓ stays on the
+# principal branch, and series of this length in (δH)² are exact to rounding.
+_FIRST_STEP = 1.0
+_SERIES_TERMS = 9
+
+
+class Flow(NamedTuple):
+    """The solution from B(0) = 0, and what extends it to any B(0) = U:
+
+    B(U) = B + Φ' U (I − ΓU)⁻¹ Φ,    ℓ(U) = ℓ − log det(I − ΓU)
+    """
+
+    B: Matrices
+    Gamma: Matrices
+    Phi: Matrices
+    ell: Scalars
+
+
+def doubling_counts(K: Matrices, S: Matrices, C: Matrices) -> Int[Array, " batch"]:
+    """How often each node doubles, or −1 if it cannot be solved."""
+    K, S, C = jax.lax.stop_gradient((K, S, C))
+    rate = (norm(K) + jnp.sqrt(norm(S) * norm(C))) / _FIRST_STEP
+    counts = jnp.maximum(jnp.frexp(rate)[1], 0)
+    return jnp.where(rate < 2.0**MAX_DOUBLINGS, counts, -1)
+
+
+def first_step(K: Matrices, S: Matrices, C: Matrices, counts: Int[Array, " batch"]) -> Flow:
+    """The flow over δ = 2^−counts, from the blocks of exp(δH), H = [[K, −S], [C, −K']]."""
+    d = len(K)
+    # The bits of 2^−counts.
+    step = jax.lax.bitcast_convert_type((1023 - counts.astype(jnp.int64)) << 52, jnp.float64)
+    step = jnp.where(counts >= 0, step, jnp.nan)
+    top, bottom = jnp.concatenate([K, -S], axis=1), jnp.concatenate([C, -transposed(K)], axis=1)
+    E = _hamiltonian_exponential(jnp.concatenate([top, bottom]) * step[None, None])
+    inverse, determinant = inverse_and_determinant(E[d:, d:])
+    growth = (exp if jnp.iscomplexobj(K) else jnp.exp)(step * trace(K))
+    return Flow(
+        B=product(inverse, E[d:, :d]),
+        Gamma=-product(E[:d, d:], inverse),
+        Phi=transposed(inverse),
+        ell=-log(determinant * growth),
+    )
+
+
+def doubled(flow: Flow, active: Array) -> Flow:
+    """The flow over twice the time, at the nodes that are still `active`."""
+    B, Gamma, Phi, ell = flow
+    W, determinant = inverse_and_determinant(identity_like(B) - product(Gamma, B))
+    Phi_W, B_Phi = product(Phi, W), product(B, Phi)
+    twice = Flow(
+        B=B + product(transposed(B_Phi), product(W, Phi)),
+        Gamma=Gamma + product(product(Phi_W, Gamma), transposed(Phi)),
+        Phi=product(Phi_W, Phi),
+        ell=2 * ell - continuous_log_determinant(determinant, Gamma, B),
+    )
+    return jax.tree.map(
+        lambda new, old: jnp.where(jnp.broadcast_to(active, new.shape), new, old), twice, flow
+    )
+
+
+def most(counts: Int[Array, " batch"]) -> Int[Array, ""]:
+    """The length of the doubling loop, shared by all members of a `vmap`."""
+    return unvmap_max(jnp.max(counts, initial=0))
+
+
+def matrix_flow(K: Matrices, S: Matrices, C: Matrices) -> Flow:
+    """The flow, by a loop that stops early and so has no reverse-mode derivative."""
+    counts = doubling_counts(K, S, C)
+    start = first_step(K, S, C, counts)
+    return jax.lax.fori_loop(0, most(counts), lambda n, flow: doubled(flow, n < counts), start)
+
+
+def differentiable_matrix_flow(K: Matrices, S: Matrices, C: Matrices) -> Flow:
+    """The flow, by a loop of fixed length that JAX can differentiate to any order."""
+    counts = doubling_counts(K, S, C)
+    needed = most(counts)
+
+    @jax.checkpoint
+    def advance(flow: Flow, n: Array) -> tuple[Flow, None]:
+        return jax.lax.cond(n < needed, lambda: doubled(flow, n < counts), lambda: flow), None
+
+    return jax.lax.scan(advance, first_step(K, S, C, counts), jnp.arange(MAX_DOUBLINGS))[0]
+
+
+def _hamiltonian_exponential(H: Matrices) -> Matrices:
+    """cosh(H) + sinh(H) for a small Hamiltonian matrix of size 2d.
+
+    Z = H² satisfies a polynomial of degree d, so both series reduce to d scalar coefficients.
+    """
+    d = len(H) // 2
+    square = product(H, H)
+    powers = [identity_like(H), square]
+    while len(powers) < d:
+        powers.append(product(powers[-1], square))
+    # Each eigenvalue of Z is double. Newton's identities give Z^d = Σ reduction[n] Z^(d−1−n).
+    sums = [0.5 * trace_of_product(power, square) for power in powers[:d]]
+    reduction: list[Scalars] = []
+    for n in range(d):
+        known = sum(term * sums[n - 1 - m] for m, term in enumerate(reduction))
+        reduction.append((sums[n] - known) * (1 / (n + 1)))
+
+    def series(offset: int) -> Matrices:
+        terms = [1 / math.factorial(2 * n + offset) for n in range(max(_SERIES_TERMS, d))]
+        weights: list = terms[-d:]
+        for term in terms[-d - 1 :: -1] if len(terms) > d else []:
+            shifted = [term, *weights[:-1]]
+            weights = [shifted[n] + weights[-1] * reduction[d - 1 - n] for n in range(d)]
+        stacked = jnp.stack([weight + jnp.zeros_like(sums[0]) for weight in weights])
+        return sum(stacked[n][None, None] * powers[n] for n in range(d))  # type: ignore[return-value]
+
+    return series(0) + product(H, series(1))

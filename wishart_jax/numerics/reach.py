@@ -1,0 +1,61 @@
+"""How far along ω = ½ + iu a transform must be sampled, and how finely near u = 0."""
+
+import jax
+import jax.numpy as jnp
+from equinox.internal import unvmap_any
+from jaxtyping import Array, Float
+
+from .riccati import Transform
+
+PerGroup = Float[Array, " groups"]
+
+# Where the law is almost an atom the transform never decays. The integrand still falls as 1/u², so
+# sampling stops this far past the nearest singularity.
+_LONGEST_REACH = 1e8
+_MAX_TRIES = 12
+# The nearest singularity is no closer than this, as all moments from 0 to 1 exist.
+_NEAREST_SINGULARITY = 0.5
+
+
+def scale_and_reach(transform: Transform, decay: float) -> tuple[PerGroup, PerGroup]:
+    """A u inside the nearest singularity, and one by which |φ| has fallen by exp(−decay)."""
+    transform = jax.lax.stop_gradient(transform)
+    variance, rate = 1e-20, 1e-8
+    for matrices, beta in zip(transform.matrices, transform.betas, strict=True):
+        K0, K1, S, _, C1, C2, Sigma0 = jnp.moveaxis(matrices, 2, 0)
+        mean_state = Sigma0 + 0.25 * beta[..., None, None] * S
+        reversion = 1 + _norm(K0)
+        from_rates = _norm(S) * _norm(C1 + C2) ** 2 * _norm(mean_state) / reversion**3
+        variance += (2 * (C2 * mean_state).sum((2, 3)) / reversion + from_rates / 3).sum(1)
+        coupling = _norm(K1) + jnp.sqrt(_norm(S) * _norm(C2)) + _norm(S) * _norm(C1 + C2)
+        rate = jnp.maximum(rate, coupling.max(1))
+    singularity = jnp.maximum(1 / rate, _NEAREST_SINGULARITY)
+    longest = _LONGEST_REACH * singularity
+    guess = jnp.minimum(3 * jnp.sqrt(decay / jnp.abs(variance)), longest)
+    reach = _search(transform, decay, guess, longest)
+    return jnp.minimum(singularity, reach / 12), reach
+
+
+def _norm(matrices: Float[Array, "*batch d d"]) -> Float[Array, "*batch"]:
+    return jnp.sqrt((matrices**2).sum((-2, -1)))
+
+
+def _search(transform: Transform, decay: float, guess: PerGroup, longest: PerGroup) -> PerGroup:
+    """Correct the guess by the decay seen there, which grows between √u and u²."""
+
+    def correct(state: tuple[PerGroup, Array, int]) -> tuple[PerGroup, Array, int]:
+        reach, settled, tries = state
+        u = jnp.stack([jnp.zeros_like(reach), reach], axis=1)
+        exponents = transform(jax.lax.complex(jnp.full_like(u, 0.5), u)).real
+        ratio = decay / jnp.maximum(exponents[:, 0] - exponents[:, 1], 1e-3 * decay)
+        better = jnp.minimum(reach * jnp.where(ratio < 1, jnp.sqrt(ratio), ratio), longest)
+        # A node too far out to be solved gives NaN.
+        failed = jnp.isnan(ratio)
+        better = jnp.where(failed, 0.01 * reach, better)
+        good = ((ratio > 0.15) & (ratio < 1.6)) | (better == reach) | jnp.isnan(exponents[:, 0])
+        return jnp.where(settled, reach, better), settled | good, tries + 1
+
+    def unfinished(state: tuple[PerGroup, Array, int]) -> Array:
+        return unvmap_any(jnp.any(~state[1] & (state[2] < _MAX_TRIES)))
+
+    return jax.lax.while_loop(unfinished, correct, (guess, jnp.zeros(guess.shape, bool), 0))[0]

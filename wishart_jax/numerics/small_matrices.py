@@ -1,0 +1,83 @@
+"""Many small matrices at once.
+
+The batch is the last axis and the products are written out, so that XLA vectorises over the batch
+instead of calling a library once for each matrix.
+"""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Inexact
+
+from .elementary import reciprocal
+
+Matrices = Inexact[Array, "_ _ batch"]
+Scalars = Inexact[Array, " batch"]
+
+
+def product(left: Matrices, right: Matrices) -> Matrices:
+    return (left[:, :, None] * right[None]).sum(1)
+
+
+def transposed(matrices: Matrices) -> Matrices:
+    return matrices.swapaxes(0, 1)
+
+
+def trace_of_product(left: Matrices, right: Matrices) -> Scalars:
+    return (left * transposed(right)).sum((0, 1))
+
+
+def trace(matrices: Matrices) -> Scalars:
+    return sum((matrices[n, n] for n in range(1, len(matrices))), matrices[0, 0])
+
+
+def identity_like(matrices: Matrices) -> Inexact[Array, "d d 1"]:
+    return jnp.eye(len(matrices), dtype=matrices.dtype)[:, :, None]
+
+
+def norm(matrices: Matrices) -> Float[Array, " batch"]:
+    """The Frobenius norm."""
+    return jnp.sqrt((matrices.real**2 + matrices.imag**2).sum((0, 1)))
+
+
+@jax.custom_jvp
+def inverse_and_determinant(matrices: Matrices) -> tuple[Matrices, Scalars]:
+    if len(matrices) == 1:
+        return reciprocal(matrices), matrices[0, 0]
+    if len(matrices) > 2:
+        return _gauss_jordan(matrices)
+    determinant = matrices[0, 0] * matrices[1, 1] - matrices[0, 1] * matrices[1, 0]
+    signs = 2 * identity_like(matrices) - 1
+    adjugate = transposed(matrices[::-1, ::-1]) * signs
+    return adjugate * reciprocal(determinant)[None, None], determinant
+
+
+@inverse_and_determinant.defjvp
+def _inverse_and_determinant_jvp(
+    primals: tuple[Matrices], tangents: tuple[Matrices]
+) -> tuple[tuple[Matrices, Scalars], tuple[Matrices, Scalars]]:
+    inverse, determinant = inverse_and_determinant(*primals)
+    relative = product(inverse, tangents[0])
+    return (inverse, determinant), (-product(relative, inverse), determinant * trace(relative))
+
+
+def _gauss_jordan(matrices: Matrices) -> tuple[Matrices, Scalars]:
+    """Elimination with row pivoting, by masks, as each matrix pivots on rows of its own."""
+    d = len(matrices)
+    rows = jnp.arange(d)[:, None]
+
+    def eliminate(column: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        table, determinant = state
+        size = jnp.abs(table[:, column].real) + jnp.abs(table[:, column].imag)
+        best = jnp.argmax(jnp.where(rows >= column, size, -1.0), axis=0)
+        is_best = (rows == best[None])[:, None]
+        pivot_row = jnp.where(is_best, table, 0).sum(0)
+        table = jnp.where(is_best, table[column][None], table)
+        pivot = pivot_row[column]
+        scaled = (pivot_row * reciprocal(pivot)[None])[None]
+        table = table - table[:, column][:, None] * scaled
+        table = jnp.where((rows == column)[:, None], scaled, table)
+        return table, determinant * jnp.where(best == column, pivot, -pivot)
+
+    table = jnp.concatenate([matrices, identity_like(matrices) + jnp.zeros_like(matrices)], axis=1)
+    table, determinant = jax.lax.fori_loop(0, d, eliminate, (table, jnp.ones_like(matrices[0, 0])))
+    return table[:, d:], determinant

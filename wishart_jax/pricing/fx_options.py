@@ -1,0 +1,165 @@
+"""European FX options and their Black vols, for any pair of a model's currencies.
+
+Checked against Runge-Kutta solutions of the Riccati equations, published Heston and Wishart prices,
+QuantLib, and parity, inversion and no-arbitrage properties.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from ..model.admissibility import nan_unless
+from ..model.model import Model
+from ..numerics import black
+from ..numerics.chunks import in_chunks
+from ..numerics.quadrature import Method, Quadrature
+from .arguments import Grouping, is_call, numbers
+from .bonds import checked, is_time, log_discount
+from .transform import groups_at_once, pair_transform
+
+ByStrike = Float[Array, "groups strikes"]
+
+DEFAULT_METHOD = Quadrature()
+# Far enough out of the money, a price sinks into the method's error and its vol means nothing.
+# A vol that may be off by more than this share of itself is NaN.
+_VOL_TOLERANCE = 0.01
+# Likewise a price, as a share of √(forward · strike).
+_PRICE_TOLERANCE = 1e-3
+_OPTIONS_AT_ONCE = 16_384
+
+
+def fx_option(
+    model: Model,
+    pair: str,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    kind: str = "call",
+    *,
+    method: Method = DEFAULT_METHOD,
+) -> Float[Array, "..."]:
+    """The price of a call or put, in quote currency per unit of base currency.
+
+    Strikes that broadcast against one expiry share its transform, so give a grid as `expiry` of
+    shape (n, 1) and `strike` of shape (n, k). A negative strike or expiry gives NaN.
+    """
+    strike, expiry = numbers(model, strike=strike, expiry=expiry)
+    measure = _call if is_call(kind) else _put
+    return _evaluate(measure, model, model.pair_indices(pair), strike, expiry, method)
+
+
+def implied_vol(
+    model: Model,
+    pair: str,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    *,
+    method: Method = DEFAULT_METHOD,
+) -> Float[Array, "..."]:
+    """The Black vol of the model's price.
+
+    NaN where there is none: at zero expiry, or so far out of the money that the price is lost in
+    the method's error. More nodes reach further.
+    """
+    strike, expiry = numbers(model, strike=strike, expiry=expiry)
+    return _evaluate(_vol, model, model.pair_indices(pair), strike, expiry, method)
+
+
+def fx_option_error(
+    model: Model,
+    pair: str,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    *,
+    method: Method = DEFAULT_METHOD,
+) -> Float[Array, "..."]:
+    """An estimate of the numerical error of `fx_option`: its distance from a much finer result."""
+    price = functools.partial(fx_option, model, pair, strike, expiry)
+    return jnp.abs(price(method=method) - price(method=method.refined()))
+
+
+def implied_vol_error(
+    model: Model,
+    pair: str,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    *,
+    method: Method = DEFAULT_METHOD,
+) -> Float[Array, "..."]:
+    """An estimate of the numerical error of `implied_vol`, found as in `fx_option_error`."""
+    vol = functools.partial(implied_vol, model, pair, strike, expiry)
+    return jnp.abs(vol(method=method) - vol(method=method.refined()))
+
+
+class _Options(NamedTuple):
+    strike: ByStrike
+    expiry: Float[Array, "groups 1"]
+    forward: Float[Array, "groups 1"]
+    discount: Float[Array, "groups 1"]
+    log_moneyness: ByStrike
+    time_value: ByStrike
+    error: ByStrike
+
+
+def _price(options: _Options, call: bool) -> ByStrike:
+    k = options.log_moneyness
+    bounded = jnp.clip(options.time_value, 0, black.time_value_ceiling(k))
+    live = (options.expiry > 0) & (options.strike > 0)
+    time_value = jnp.where(live, options.forward * jnp.exp(0.5 * k) * bounded, 0)
+    gain = options.forward - options.strike
+    above = (k >= 0) & (options.strike > 0)
+    intrinsic = jnp.where(above, 0, gain) if call else jnp.where(above, -gain, 0)
+    price = options.discount * (time_value + jnp.where(intrinsic < 0, 0, intrinsic))
+    return nan_unless(~live | (options.error < _PRICE_TOLERANCE), price)
+
+
+def _call(options: _Options) -> ByStrike:
+    return _price(options, call=True)
+
+
+def _put(options: _Options) -> ByStrike:
+    return _price(options, call=False)
+
+
+def _vol(options: _Options) -> ByStrike:
+    deviation = black.implied_deviation(options.time_value, options.log_moneyness)
+    signal = deviation * black.unit_vega(options.log_moneyness, deviation)
+    known = (options.error < _VOL_TOLERANCE * signal) & (options.expiry > 0) & (options.strike > 0)
+    return jnp.where(known, deviation, jnp.nan) / jnp.sqrt(options.expiry)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 2))
+def _evaluate(
+    measure: Callable[[_Options], ByStrike],
+    model: Model,
+    pair: tuple[int, int],
+    strike: Array,
+    expiry: Array,
+    method: Method,
+) -> Array:
+    base, quote = pair
+    grouping = Grouping.of(expiry.shape, strike.shape)
+    if 0 in grouping.shape:
+        return jnp.zeros(grouping.shape)
+
+    def at_expiries(batch: tuple[Float[Array, " groups"], ByStrike]) -> ByStrike:
+        time, strikes = batch
+        smiles = method.sample(pair_transform(model, base, quote, jnp.where(time > 0, time, 1.0)))
+        exponents = jnp.where(time[:, None] > 0, smiles.bond_exponents, 0)
+        domestic = log_discount(model, quote, time, exponents[:, 0])[:, None]
+        foreign = log_discount(model, base, time, exponents[:, 1])[:, None]
+        forward = model.spots[base] / model.spots[quote] * jnp.exp(foreign - domestic)
+
+        def at_strikes(strike: ByStrike) -> ByStrike:
+            k = jnp.log(jnp.where(strike > 0, strike / forward, 1.0))
+            market = strike, time[:, None], forward, jnp.exp(domestic), k
+            return measure(_Options(*market, *smiles.time_values(k)))
+
+        values = in_chunks(at_strikes, strikes, max(1, _OPTIONS_AT_ONCE // len(time)), axis=1)
+        return checked(model, is_time(time)[:, None] & is_time(strikes), values)
+
+    batch = expiry.ravel(), grouping.gather(strike)
+    return grouping.scatter(in_chunks(at_expiries, batch, groups_at_once(model, nodes=32)))
