@@ -17,6 +17,8 @@ from .model.nested import multi_heston as multi_heston
 from .model.nested import paper_model as paper_model
 from .numerics.fft import CarrMadan as CarrMadan
 from .numerics.quadrature import Quadrature as Quadrature
+from .pricing.batches import price_models as price_models
+from .pricing.batches import stack_models as stack_models
 from .pricing.bond_options import bond_option as bond_option
 from .pricing.bonds import bond_price as bond_price
 from .pricing.bonds import discount as discount

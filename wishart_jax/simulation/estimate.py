@@ -1,0 +1,78 @@
+"""Means with control variates and their standard errors, from sums that chunks can merge."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from .roots import safe_sqrt
+
+# Paths simulated at once. Enough to hide the cost of a kernel call, few enough to stay in cache.
+CHUNK = 1024
+# A control is left out when its own mean misses zero by this many standard errors. Either it is
+# all but constant, so that the bias of the steps is all it shows, or it is not a control.
+_MOST_CONTROL_ERRORS = 6.0
+_COLLINEAR = 1e-10
+
+
+class Estimate(NamedTuple):
+    """A simulated value and its standard error."""
+
+    value: Float[Array, "*shape"]
+    std_error: Float[Array, "*shape"]
+
+
+class Moments(NamedTuple):
+    """Of samples whose column 0 is the value and whose other columns are its controls."""
+
+    count: Float[Array, "..."]
+    mean: Float[Array, "... columns"]
+    scatter: Float[Array, "... columns columns"]
+
+
+def chunk_indices(paths: int, chunk: int = CHUNK) -> Int[Array, " chunks"]:
+    return jnp.arange(math.ceil(paths / chunk))
+
+
+def wanted(index: Int[Array, ""], paths: Int[Array, ""], chunk: int) -> Bool[Array, " chunk"]:
+    """Which paths of a chunk are among the first `paths` of all."""
+    return index * chunk + jnp.arange(chunk) < paths
+
+
+def moments(samples: Float[Array, "... columns paths"], used: Bool[Array, " paths"]) -> Moments:
+    used, count = jnp.broadcast_to(used, samples.shape), used.sum().astype(float)
+    mean = jnp.where(used, samples, 0).sum(-1) / jnp.maximum(count, 1)
+    centred = jnp.where(used, samples - mean[..., None], 0)
+    return Moments(count, mean, centred @ centred.mT)
+
+
+def merged(parts: Moments) -> Moments:
+    """The moments of all the chunks along the leading axis."""
+    count = parts.count.sum()
+    mean = jnp.tensordot(parts.count, parts.mean, 1) / count
+    offsets = parts.mean - mean[None]
+    between = jnp.tensordot(parts.count, offsets[..., :, None] * offsets[..., None, :], 1)
+    return Moments(count, mean, parts.scatter.sum(0) + between)
+
+
+@jax.jit
+def regression(parts: Moments) -> tuple[Estimate, Float[Array, "... controls"]]:
+    """The value where the controls take their known mean of zero, and the slope on each.
+
+    The error is that of a least-squares prediction, so it counts the error of the slopes too.
+    """
+    count, mean, scatter = merged(parts)
+    misses, between = mean[..., 1:], scatter[..., 1:, 0]
+    scale = safe_sqrt(jnp.diagonal(scatter, axis1=-2, axis2=-1)[..., 1:])
+    kept = jnp.abs(misses) * count < _MOST_CONTROL_ERRORS * scale
+    unit = jnp.where(kept, 1 / jnp.where(kept, scale, 1), 0)
+    units = unit[..., :, None] * unit[..., None, :]
+    ridge = jnp.broadcast_to(_COLLINEAR * jnp.eye(unit.shape[-1]), units.shape)
+    sides = jnp.stack([between, misses], -1) * unit[..., None]
+    solved = jnp.linalg.solve(scatter[..., 1:, 1:] * units + ridge, sides) * unit[..., None]
+    slopes, leverage = solved[..., 0], (misses * solved[..., 1]).sum(-1)
+    residual = (scatter[..., 0, 0] - (slopes * between).sum(-1)) / (count - 1 - kept.sum(-1))
+    value = mean[..., 0] - (slopes * misses).sum(-1)
+    return Estimate(value, safe_sqrt(residual * (1 / count + leverage))), slopes

@@ -1,0 +1,59 @@
+"""Simulated paths, and what a payoff can read from them."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from ..model.model import Model
+from ..pricing.bonds import bond_price
+
+ByPath = Float[Array, "paths times"]
+
+
+class Paths(eqx.Module):
+    """Joint paths at `times`, under the risk-neutral measure of the currency `measure`.
+
+    `state` holds each factor's Σ, of shape (paths, times, d, d). The methods return arrays of shape
+    (paths, times).
+    """
+
+    model: Model
+    measure: str = eqx.field(static=True)
+    times: Float[Array, " times"]
+    state: tuple[Float[Array, "paths times _ _"], ...]
+    _shift_rates: Float[Array, "times currencies"]
+    _log_accounts: Float[Array, "paths times currencies"]
+    # Of each currency's bank account in units of the measure's, starting from 0.
+    _log_returns: Float[Array, "paths times currencies"]
+
+    def fx(self, pair: str) -> ByPath:
+        """The FX rate, in quote currency per unit of base."""
+        base, quote = self.model.pair_indices(pair)
+        moves = self._log_deflator(base) - self._log_deflator(quote)
+        return self.model.spot(pair) * jnp.exp(moves)
+
+    def short_rate(self, currency: str) -> ByPath:
+        index = self.model.index(currency)
+        pairs = zip(self.model.factors, self.state, strict=True)
+        random = sum(jnp.tensordot(Sigma, factor.H[index], 2) for factor, Sigma in pairs)
+        return self._shift_rates[None, :, index] + random
+
+    def bank_account(self, currency: str) -> ByPath:
+        """exp(∫r dt), from 1 today."""
+        return jnp.exp(self._log_accounts[..., self.model.index(currency)])
+
+    def deflator(self, currency: str) -> ByPath:
+        """What to multiply a payment in `currency` by, so that the mean is its value today.
+
+        It is 1 / `bank_account` for the measure's own currency, and holds the change of measure
+        for any other. The value is in `currency`.
+        """
+        return jnp.exp(self._log_deflator(self.model.index(currency)))
+
+    def bond(self, currency: str, tenor: ArrayLike) -> ByPath:
+        """The price at each time of the zero-coupon bond that has `tenor` years left to run."""
+        maturities = self.times + jnp.asarray(tenor)
+        return bond_price(self.model, currency, self.times, maturities, self.state)
+
+    def _log_deflator(self, index: int) -> ByPath:
+        return self._log_returns[..., index] - self._log_accounts[..., index]
