@@ -4,9 +4,12 @@ A benchmark is a module of this package with `run(quick: bool) -> list[Row]`.
 """
 
 import contextlib
+import importlib
+import multiprocessing
 import statistics
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -54,6 +57,24 @@ class FirstCall:
     def costs(self):
         """The last two columns of a `Row`, as keyword arguments."""
         return {"compile_seconds": self.compile_seconds, "peak_bytes": self.peak_bytes}
+
+
+def in_fresh_process(function, *arguments):
+    """`function(*arguments)` where nothing is compiled, cached or allocated yet."""
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, initializer=_configure) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def _configure():
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_enable_compilation_cache", False)
+
+
+def rows_of(name, quick):
+    # Whatever a benchmark prints is progress; standard output is for the table.
+    with contextlib.redirect_stdout(sys.stderr):
+        return importlib.import_module(f"{__package__}.{name}").run(quick)
 
 
 def timed(work):

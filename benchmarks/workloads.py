@@ -1,0 +1,50 @@
+"""The surface that the speed benchmarks price, and models of other sizes."""
+
+import jax.numpy as jnp
+import numpy as np
+
+import wishart_jax as wj
+
+PAIR = "EURUSD"
+TENORS = ("1M", "2M", "3M", "6M", "9M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y")
+EXPIRIES = np.array([1 / 12, 2 / 12, 0.25, 0.5, 0.75, 1, 2, 3, 5, 7, 10, 15])
+# Every way of pricing is held to this error in each vol.
+VOL_TOLERANCE = 1e-6
+
+
+def surface(strikes=5, expiries=EXPIRIES):
+    """Strikes (n, k) from about the 10-delta put to the 10-delta call, and expiries (n, 1)."""
+    expiry = np.asarray(expiries)[:, None]
+    deviations = np.linspace(-1.28, 1.28, strikes)[None]
+    strike = 1.33 * np.exp(0.002 * expiry + 0.1 * np.sqrt(expiry) * deviations)
+    return jnp.asarray(strike), jnp.asarray(expiry)
+
+
+def vol_error(model, strike, expiry, **options):
+    """The largest error in a vol, against the quadrature with far more nodes."""
+    exact = wj.implied_vol(model, PAIR, strike, expiry, method=wj.Quadrature(96))
+    return float(jnp.abs(wj.implied_vol(model, PAIR, strike, expiry, **options) - exact).max())
+
+
+def model_of_dimension(d):
+    """One full factor, with a vol near 10% and a like smile whatever its dimension."""
+    rng = np.random.default_rng(d)
+
+    def near_identity():
+        return np.eye(d) + 0.2 * rng.normal(size=(d, d)) / np.sqrt(d)
+
+    def gram():
+        root = near_identity()
+        return root @ root.T
+
+    leverage = near_identity()
+    factor = wj.Factor(
+        beta=d + 0.5,
+        Sigma0=0.01 * gram() / d,
+        M=-0.4 * near_identity(),
+        Q=0.08 * near_identity() / d,
+        R=-0.5 * leverage / np.linalg.norm(leverage, 2),
+        A=[gram(), np.zeros((d, d))],
+        H=[0.5 * gram(), 0.3 * gram()],
+    )
+    return wj.Model(currencies=("USD", "EUR"), spots=[1, 1.33], h=[0.01, 0.01], factors=[factor])
