@@ -1,0 +1,112 @@
+"""Pricing under many models at once, such as scenarios or the fits of many dates."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import PyTree
+
+from ..errors import InputError
+from ..model.factor import is_concrete
+from ..model.model import Model
+from ..numerics.precision import as_float, require_x64
+from ..numerics.sharding import sharded_map
+
+# A chunk of work: about what a CPU's caches hold. An accelerator needs more to keep it busy.
+_OPTIONS_AT_ONCE = 2048
+_MODELS_AT_ONCE = 32
+_ACCELERATOR_FACTOR = 16
+
+
+def stack_models(models: Iterable[Model]) -> Model:
+    """One `Model` whose arrays have a leading axis, for `price_models` and `jax.vmap`.
+
+    The models must have the same currencies, measure, factor dimensions and numbers of pillars.
+    """
+    require_x64()
+    members = list(models) if isinstance(models, Iterable) else []
+    if not members or not all(isinstance(m, Model) and m.spots.ndim == 1 for m in members):
+        raise InputError("models must be a list of one or more single Models.")
+    first = _layout(members[0])
+    for position, model in enumerate(members):
+        for aspect, value in _layout(model).items():
+            if value != first[aspect]:
+                raise InputError(
+                    f"models[{position}] has {aspect} {value} and models[0] has {first[aspect]}. "
+                    "Make them alike, or price them in separate batches."
+                )
+    # XLA takes minutes to compile the joining of thousands of arrays.
+    stack = (lambda parts: jnp.asarray(np.stack(parts))) if is_concrete(members) else jnp.stack
+    return jax.tree.map(lambda *parts: stack(parts), *members)
+
+
+def price_models(
+    function: Callable[..., PyTree],
+    models: Model | Iterable[Model],
+    *arguments: Any,
+    chunk_size: int | None = None,
+    **options: Any,
+) -> PyTree:
+    """`function(model, *arguments, **options)` for each model, with the models as the first axis.
+
+        price_models(fx_option, scenarios, "EURUSD", strike, expiry, kind="put")
+
+    `function` is any pure function of a model, such as a pricer or its gradient, and `models` is a
+    list or a stack. They are shared out over all devices, and over all hosts of `jax.distributed`
+    if every process makes the same call. A device takes `chunk_size` models at a time; the default
+    keeps memory bounded. A second call with the same function and shapes compiles nothing.
+    """
+    require_x64()
+    if not callable(function):
+        raise InputError("function must come first, as in price_models(fx_option, models, ...).")
+    stack = models if isinstance(models, Model) else stack_models(models)
+    if stack.spots.ndim != 2:
+        raise InputError("models must be a list of Models, or the result of `stack_models`.")
+    given = tuple(map(_traced, arguments)), {key: _traced(value) for key, value in options.items()}
+    if chunk_size is None:
+        chunk_size = _default_chunk_size(stack, given)
+    return sharded_map(_call, stack, function, *given, chunk_size=chunk_size)
+
+
+def _call(
+    model: Model, function: Callable[..., PyTree], arguments: tuple, options: dict[str, Any]
+) -> PyTree:
+    return function(model, *arguments, **options)
+
+
+def _layout(model: Model) -> dict[str, Any]:
+    return {
+        "the currencies": model.currencies,
+        "the measure": model.measure,
+        "factors of dimensions": [factor.dimension for factor in model.factors],
+        "curves with pillars": [0 if curve is None else curve.times.size for curve in model.curves],
+    }
+
+
+def _traced(value: Any) -> Any:
+    """Strikes and times as arrays, so that new values need no new compilation."""
+    if eqx.is_array(value):
+        return value
+    if isinstance(value, float) or hasattr(value, "__array__"):
+        return as_float(np.asarray(value))
+    if isinstance(value, list | tuple):
+        leaves = jax.tree.leaves(value)
+        if leaves and all(isinstance(leaf, int | float) for leaf in leaves):
+            return as_float(value)
+    return value
+
+
+def _default_chunk_size(stack: Model, given: PyTree) -> int:
+    shapes = [leaf.shape for leaf in jax.tree.leaves(given) if eqx.is_array(leaf)]
+    try:
+        count = math.prod(np.broadcast_shapes(*shapes))
+    except ValueError:
+        count = sum(map(math.prod, shapes))
+    # The cost of an option, in units of the paper's 2×2 factor.
+    weight = max(sum(factor.dimension**2 for factor in stack.factors) // 4, 1)
+    scale = 1 if jax.default_backend() == "cpu" else _ACCELERATOR_FACTOR
+    return min(max(scale * _OPTIONS_AT_ONCE // max(count * weight, 1), 1), scale * _MODELS_AT_ONCE)
