@@ -91,7 +91,7 @@ class Market:
         return sensitivities(self._smiles(pairs, min_tenor, max_tenor))
 
     def cap_quotes(self, currencies: Names = None, *, all_strikes: bool = False) -> list[CapQuote]:
-        """The caps. Of over three strikes, only the nearest to ATM is kept, unless `all_strikes`."""
+        """The caps. Of over three strikes only the nearest to ATM counts, unless `all_strikes`."""
         wanted = self.currencies if currencies is None else _parsed(currencies, parse_currency)
         quotes = (quote for quote in self.quotes if quote.kind == "cap" and quote.name in wanted)
         caps = []

@@ -12,7 +12,9 @@ from .names import inverse
 from .notes import assumptions
 from .options import Options
 from .quotes import Quote, is_wing
-from .readers.reading import Reading, StatedConvention
+from .readers.reading import Reading, StatedConvention, located
+from .tenors import tenor_until
+from .units import Level
 from .values import grouped, quotes_of
 
 # A full ORE file has a few tens of thousands of rows, of which we use a small part.
@@ -21,19 +23,16 @@ MAX_QUOTES = 50_000
 
 def merge(readings: Sequence[Reading], options: Options) -> Market:
     date = _keep_one_date(readings, options.date)
+    _date_maturities(readings, date)
     _settle_pairs(readings, options.pair)
     if sum(len(reading.entries) for reading in readings) > 3 * MAX_QUOTES:
         raise InputError(f"The market is past the limit of {MAX_QUOTES:,} quotes on one date.")
     quotes: list[Quote] = []
-    levels: dict[str, float] = {}
+    levels: dict[str, Level] = {}
+    # Beside a grid, --units is meant for the grid, not for a layout that has its own units.
+    alone = all(reading.decimal_format for reading in readings)
     for reading in sorted(readings, key=_lacks_vol_levels):
-        # A layout that defines its units yields to the caller only if nothing else could be meant.
-        defers = reading.decimal_format and all(other.decimal_format for other in readings)
-        if defers:
-            reading.entries = [
-                e._replace(unit=e.unit or _asked(e.kind, options)) for e in reading.entries
-            ]
-        quotes += quotes_of(reading, options.units, levels)
+        quotes += quotes_of(reading, options.units, levels, overrule_layout=alone)
     notes = [note for reading in readings for note in (*reading.notes, *_skipped(reading))]
     if not quotes:
         names = ", ".join(reading.table.name for reading in readings)
@@ -47,8 +46,16 @@ def merge(readings: Sequence[Reading], options: Options) -> Market:
     )
 
 
-def _asked(kind: str, options: Options) -> str:
-    return options.units.get({"vol": "vols", "curve": "rates", "cap": "caps"}.get(kind, ""), "")
+def _date_maturities(readings: Sequence[Reading], today: datetime.date | None) -> None:
+    """Turn maturity dates into tenors in days. A curve's pillar on the day itself says nothing."""
+    for reading in readings:
+        places = {e.tenor[1:]: e.place for e in reading.entries if e.tenor.startswith("@")}
+        tenors = {}
+        for text, date in parse_dates(places).items():
+            with located(places[text]):
+                tenors["@" + text] = tenor_until(date.isoformat(), today, allow_today=True)
+        entries = (e._replace(tenor=tenors.get(e.tenor, e.tenor)) for e in reading.entries)
+        reading.entries = [entry for entry in entries if entry.tenor or entry.kind == "spot"]
 
 
 def _lacks_vol_levels(reading: Reading) -> bool:

@@ -4,7 +4,7 @@ import datetime
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..reading.dates import parse_dates
@@ -23,6 +23,13 @@ _UNITS = {
 _ANY_PAIR, _ANY_CURRENCY = "AAABBB", "AAA"
 
 
+class Asked(NamedTuple):
+    """A unit from the caller. It is `firm` if it was given for this kind of number by name."""
+
+    unit: str = ""
+    firm: bool = False
+
+
 @dataclass(frozen=True)
 class Options:
     """In `spots` and `conventions`, the name "" stands for whichever the market has."""
@@ -30,7 +37,7 @@ class Options:
     date: datetime.date | None
     pair: str
     spots: dict[str, float]
-    units: dict[str, str]
+    units: dict[str, Asked]
     conventions: dict[tuple[str, str], str]
 
 
@@ -78,8 +85,8 @@ def _rate(value: Any) -> float:
     return number.value
 
 
-def _units(units: Any) -> dict[str, str]:
-    families: dict[str, str] = {}
+def _units(units: Any) -> dict[str, Asked]:
+    families: dict[str, Asked] = {}
     for family, word in sorted(_items(units), key=lambda item: item[0]):
         unit = _UNITS.get(str(word).lower())
         if unit is None or family.lower() not in ("", *UNIT_FAMILIES):
@@ -87,7 +94,9 @@ def _units(units: Any) -> dict[str, str]:
                 "use percent, decimal or bp, or say it for each of vols, rates and caps, "
                 "as in vols=percent,rates=decimal."
             )
-        families |= dict.fromkeys([family.lower()] if family else UNIT_FAMILIES, unit)
+        families |= dict.fromkeys(
+            [family.lower()] if family else UNIT_FAMILIES, Asked(unit, bool(family))
+        )
     return families
 
 

@@ -85,6 +85,16 @@ def strike_label(strike: float) -> str:
     return f"K={plain_decimal(strike).removesuffix('.0')}"
 
 
+def cap_label(text: str) -> str:
+    """ATM, or a cap's strike as a plain decimal."""
+    if text.upper() == "ATM":
+        return "ATM"
+    strike = parse_number(text.upper().removeprefix("K=").replace(",", "."))
+    if not -0.05 <= strike.value <= (1 if strike.unit else 0.2):
+        raise InputError(f"{shown(text)} is not a cap strike. Use ATM, a decimal like 0.02, or 2%.")
+    return plain_decimal(strike.value)
+
+
 def split_label(label: str) -> tuple[float, str]:
     """(25, "RR") from 25RR, (1.15, "K") from K=1.15 and (0, "ATM") from ATM."""
     if label.startswith("K="):

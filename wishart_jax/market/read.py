@@ -10,10 +10,10 @@ from ..reading.tables import Table, read_tables, table_from_text
 from .market import Market
 from .merge import merge
 from .options import parse_options
+from .readers.grid import read_grid
 from .readers.market_file import read_market_file
+from .readers.ore import read_ore
 from .readers.reading import Reading
-
-_READERS = (read_market_file,)
 
 
 def read_market(
@@ -40,17 +40,20 @@ def read_market(
         InputError: Something cannot be read in just one way. The message names the row.
     """
     options = parse_options(date, pair, spot, units, conventions)
-    readings = [reading for source in _flattened(sources) for reading in _read_source(source)]
+    readings = [
+        reading for source in _flattened(sources) for reading in _read_source(source, options.date)
+    ]
     if not readings:
         raise InputError("No market was given. Give the path of at least one file.")
     return merge(readings, options)
 
 
 def market_from_text(text: str, name: str = "the market") -> Market:
-    """The market in the text of one file, such as that of `Market.to_csv`."""
-    reading = _read_table(table_from_text(text, name))
+    """The market that `Market.to_csv` wrote. Its units were checked then, and are now trusted."""
+    reading = read_market_file(table_from_text(text, name))
     if reading is None:
-        raise _unknown_layout(name)
+        raise InputError(f"{name} is not a market file: it lacks kind,name,tenor,quote,value.")
+    reading.trusted = True
     return merge([reading], parse_options(None, None, None, None, None))
 
 
@@ -62,9 +65,9 @@ def _flattened(sources: Iterable[Any]) -> Iterator[Any]:
         yield from source if isinstance(source, Iterable) and not single else [source]
 
 
-def _read_source(source: Any) -> list[Reading]:
+def _read_source(source: Any, date: datetime.date | None) -> list[Reading]:
     tables = read_tables(source)
-    found = [_read_table(table) for table in tables]
+    found = [_read_table(table, date) for table in tables]
     readings = [reading for reading in found if reading is not None]
     if not readings:
         raise _unknown_layout(str(source) if tables[0].sheet else tables[0].name)
@@ -76,8 +79,8 @@ def _read_source(source: Any) -> list[Reading]:
     return readings
 
 
-def _read_table(table: Table) -> Reading | None:
-    return next(filter(None, (reader(table) for reader in _READERS)), None)
+def _read_table(table: Table, date: datetime.date | None) -> Reading | None:
+    return read_market_file(table) or read_ore(table, date) or read_grid(table)
 
 
 def _unknown_layout(name: str) -> InputError:

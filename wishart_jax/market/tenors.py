@@ -1,9 +1,11 @@
 """Tenors: their spellings and their nominal length in years."""
 
+import datetime
 import re
 from functools import lru_cache
 
 from ..errors import InputError
+from ..reading.dates import parse_dates
 from ..reading.numbers import shown
 
 MAX_YEARS = 100
@@ -66,3 +68,15 @@ def tenor_years(text: str) -> float:
         return (2 + SHORT_DATES.index(tenor)) / 365
     count, unit = int(tenor[:-1]), tenor[-1]
     return count * _DAYS[unit] / 365 if unit in _DAYS else count * _MONTHS[unit] / 12
+
+
+def tenor_until(text: str, today: datetime.date | None, *, allow_today: bool = False) -> str:
+    """A maturity date as a tenor in days; "" for today itself, if that is allowed."""
+    if today is None:
+        raise InputError(f"{shown(text)} is a date, so it needs the valuation date. Give --date.")
+    days = (parse_dates({text: "the maturity"})[text] - today).days
+    if days == 0 and allow_today:
+        return ""
+    if days <= 0:
+        raise InputError(f"{shown(text)} is not after the valuation date, {today}. Remove it.")
+    return parse_tenor(f"{days}D")

@@ -27,9 +27,12 @@ _PEGS = frozenset(
     )
     for currency in currencies
 )
-# The highest rates of recent decades, with room. These currencies have also sat near zero for
-# years, when 0.03 could well be 0.03%.
-_LOW_RATE_CEILINGS = {"JPY": 0.06, "CHF": 0.06, "EUR": 0.08, "DKK": 0.08, "SEK": 0.08}
+# These have sat near zero for years, when 0.03 could well be 0.03%. For each, a rate above the
+# first figure is doubted, and one above the second is taken for a mistake.
+_LOW_RATE = {
+    **dict.fromkeys(("JPY", "CHF"), (0.045, 0.08)),
+    **dict.fromkeys(("EUR", "DKK", "SEK"), (0.07, 0.15)),
+}
 _HIGH_RATE = frozenset({"TRY", "ARS", "RUB", "EGP", "NGN", "UAH", "PKR", "KZT"})
 
 
@@ -44,6 +47,14 @@ class Claims(NamedTuple):
     labels: str
     layout: str
     caller: str
+    firm: bool
+
+
+class Level(NamedTuple):
+    """A pair's typical vol as a decimal, and the unit that it was written in."""
+
+    vol: float
+    unit: str
 
 
 class Choice(NamedTuple):
@@ -74,11 +85,12 @@ def level_unit(cells: Sequence[Cell], claims: Claims) -> Choice:
     return _choose(cells, claims, "vols", possible, likely[0] if len(likely) == 1 else "")
 
 
-def wing_unit(cells: Sequence[Cell], claims: Claims, level: float) -> Choice:
+def wing_unit(cells: Sequence[Cell], claims: Claims, level: Level) -> Choice:
     """The unit of bare risk reversals and butterflies, where no bare ATM vol shows it."""
-    size = max(abs(cell.number.value) for cell in cells) / level
+    size = max(abs(cell.number.value) for cell in cells) / level.vol
     possible = [unit for unit in PLACES if size * 10.0 ** PLACES[unit] < 2]
-    likely = "decimal" if size < 0.5 else "%" if 2 <= size < 150 else ""
+    may_be_percent = size > (0.5 if level.unit != "%" else 0.0)
+    likely = "%" if 2 <= size < 150 else "" if may_be_percent else "decimal"
     return _choose(cells, claims, "vols", possible, likely)
 
 
@@ -87,25 +99,28 @@ def rate_unit(cells: Sequence[Cell], claims: Claims) -> Choice:
     possible = [unit for unit in PLACES if all(_is_rate(cell, unit) for cell in cells)]
     longest = max(tenor_years(cell.entry.tenor) for cell in cells)
     largest = max(abs(cell.number.value) for cell in cells)
-    low_rates = all(cell.entry.name in _LOW_RATE_CEILINGS for cell in cells)
-    # No curve but a low-rate one has stayed within 0.15% of zero out to five years.
-    if largest < 0.15 and longest >= 5 and not low_rates and claims.caller != "%":
+    # Only a low-rate currency has had its whole curve within 0.15% of zero.
+    too_small = largest < 0.15 and any(cell.entry.name not in _LOW_RATE for cell in cells)
+    if too_small and largest and longest >= 5:
         possible = [unit for unit in possible if unit == "decimal"]
-    likely = "%" if "%" in possible and "decimal" not in possible else ""
-    if "decimal" in possible and largest < 0.15 and not low_rates and longest >= 2:
+    likely = "%" if "%" in possible and "decimal" not in possible and largest < 25 else ""
+    if not largest or ("decimal" in possible and too_small and longest >= 2):
         likely = "decimal"
-    choice = _choose(cells, claims, "rates", possible, likely if largest else "decimal")
-    if choice.unit == "%" and claims.caller != "%" and longest >= 2:
-        return choice._replace(doubt=_tiny_curves(cells))
-    return choice
+    if claims.firm and (claims.labels or claims.layout or claims.caller) == claims.caller:
+        return Choice(claims.caller)
+    choice = _choose(cells, claims, "rates", possible, likely)
+    return choice if claims.firm else choice._replace(doubt=_odd_rates(cells, choice.unit))
 
 
-def small_unit(cells: Sequence[Cell], claims: Claims, what: str) -> Choice:
+def small_unit(cells: Sequence[Cell], claims: Claims) -> Choice:
     """Cap vols and basis spreads, whose size proves nothing: 25 may be a lognormal 25%."""
-    size = max(abs(cell.number.value) for cell in cells)
-    low = 0.0002 if what == "caps" else 0
+    what, size = family(cells[0].entry), max(abs(cell.number.value) for cell in cells)
+    low = 0.0002 if what == "caps" and cells[0].entry.side != "spread" else 0
     possible = [unit for unit in PLACES if low <= size * 10.0 ** PLACES[unit] < 0.05]
     return _choose(cells, claims, what, possible, "")
+
+
+UNIT_RULES = {"vols": level_unit, "rates": rate_unit, "caps": small_unit, "basis": small_unit}
 
 
 def check_vols(cells: Sequence[Cell]) -> None:
@@ -136,33 +151,45 @@ def check_wings_share_percent(wings: Sequence[Cell], level: float) -> None:
         raise InputError(
             f"{largest.entry.place}: the {largest.entry.name} ATM vols are in percent, but the "
             f"risk reversals and butterflies (at most {largest.entry.cell}) look like decimals. "
-            "Use the same units for all, or give --units percent if they really are that small."
+            "Use the same units for all, or give --units vols=percent if they are that small."
         )
 
 
-def _is_rate(cell: Cell, unit: str) -> bool:
-    currency = cell.entry.name
-    usual = 0.2 if currency in G10 else 2.0 if currency in _HIGH_RATE else 0.35
-    return (
-        -0.03 < cell.number.value * 10.0 ** PLACES[unit] < _LOW_RATE_CEILINGS.get(currency, usual)
+def _ceilings(currency: str) -> tuple[float, float]:
+    usual = (
+        (0.12, 0.25) if currency in G10 else (2.0, 2.0) if currency in _HIGH_RATE else (0.25, 0.5)
     )
+    return _LOW_RATE.get(currency, usual)
 
 
-def _tiny_curves(cells: Sequence[Cell]) -> str:
-    names = {cell.entry.name for cell in cells}
-    tiny = names - {cell.entry.name for cell in cells if abs(cell.number.value) >= 0.06}
-    if not tiny:
+def _is_rate(cell: Cell, unit: str) -> bool:
+    return -0.05 < cell.number.value * 10.0 ** PLACES[unit] < _ceilings(cell.entry.name)[1]
+
+
+def _odd_rates(cells: Sequence[Cell], unit: str) -> str:
+    """A doubt about rates that are possible in this unit, but likelier in another."""
+    if unit == "decimal":
+        for entry, number in cells:
+            if not -0.015 < number.value < _ceilings(entry.name)[0]:
+                return (
+                    f"{entry.name} {entry.tenor} is {entry.cell}, read as {number.value:.2%}. "
+                    "Give --units rates=percent if it is in percent, or rates=decimal to confirm."
+                )
+        return ""
+    names = {cell.entry.name for cell in cells if tenor_years(cell.entry.tenor) >= 1}
+    large = {c.entry.name for c in cells if abs(c.number.value) * 10.0 ** PLACES[unit] >= 0.0006}
+    if not names - large:
         return ""
     return (
-        f"read in percent, every {' and '.join(sorted(tiny))} rate is within 0.06% of zero. "
-        "If these are decimals, multiply them by 100; --units rates=percent confirms the reading."
+        f"read in {WORDS[unit]}, every {' and '.join(sorted(names - large))} rate is within 0.06% "
+        "of zero. Check that these are not decimals; --units rates=percent confirms the reading."
     )
 
 
 def _choose(
     cells: Sequence[Cell], claims: Claims, what: str, possible: Sequence[str], likely: str
 ) -> Choice:
-    for unit in claims:
+    for unit in (claims.labels, claims.layout, claims.caller):
         if unit in possible:
             return Choice(unit)
     example = max(cells, key=lambda cell: abs(cell.number.value)).entry

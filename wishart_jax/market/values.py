@@ -1,31 +1,37 @@
 """From a table's cells to quotes: numbers, units, and mids from bids and asks."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from statistics import median
 from typing import TypeVar
 
 from ..errors import InputError
 from ..reading.numbers import Number, is_missing, shift_decimal
 from . import units
+from .options import Asked
 from .quotes import Quote, is_wing
 from .readers.reading import Entry, Reading, located
-from .tenors import SHORT_DATES
-from .units import Cell, Choice, Claims
+from .tenors import SHORT_DATES, tenor_years
+from .units import Cell, Choice, Claims, Level
 
-_TYPICAL_VOL = 0.1
+_TYPICAL_LEVEL = Level(0.1, "")
 Item = TypeVar("Item")
 
 
-def quotes_of(reading: Reading, caller: dict[str, str], levels: dict[str, float]) -> list[Quote]:
+def quotes_of(
+    reading: Reading, asked: Mapping[str, Asked], levels: dict[str, Level], *, overrule_layout: bool
+) -> list[Quote]:
     """The reading's quotes. `levels` gathers each pair's vol level, for tables that lack ATM."""
     cells = list(_numbers(reading))
-    decimals: list[Cell] = []
-    for group in grouped(cells, _unit_group):
-        decimals += _as_decimals(group, reading, caller, levels)
-    vols = [cell for cell in decimals if cell.entry.kind == "vol" and cell.entry.side != "spread"]
-    for group in grouped(vols, lambda cell: cell.entry.name):
-        units.check_vols(group)
-    sides = grouped(decimals, lambda cell: (*cell.entry[:4], cell.entry.on))
+    if not reading.trusted:
+        groups = grouped(cells, _unit_group)
+        cells = []
+        for group in groups:
+            caller = asked.get(units.family(group[0].entry), Asked())
+            layout = "decimal" if reading.decimal_format else ""
+            claims = Claims(caller.unit if layout and overrule_layout else "", layout, *caller)
+            cells += _as_decimals(group, reading, claims, levels)
+    sides = grouped(cells, lambda cell: (*cell.entry[:4], cell.entry.on))
     return [quote for group in sides for quote in _mids(group, reading)]
 
 
@@ -51,58 +57,50 @@ def _numbers(reading: Reading) -> Iterable[Cell]:
 
 
 def _unit_group(cell: Cell) -> Hashable:
-    entry, family = cell.entry, units.family(cell.entry)
-    return family, entry.block, entry.name if family == "vols" else ""
+    family = units.family(cell.entry)
+    return family, cell.entry.name if family == "vols" else cell.entry.block
 
 
 def _as_decimals(
-    cells: list[Cell], reading: Reading, caller: dict[str, str], levels: dict[str, float]
+    cells: list[Cell], reading: Reading, claims: Claims, levels: dict[str, Level]
 ) -> list[Cell]:
     family, name = units.family(cells[0].entry), cells[0].entry.name
     if not family:
         return cells
     done = [cell for cell in cells if cell.number.unit]
-    bare = grouped(
-        (cell for cell in cells if not cell.number.unit),
-        lambda cell: (cell.entry.unit, cell.entry.side == "spread", is_wing(cell.entry.quote)),
-    )
+    bare = grouped((cell for cell in cells if not cell.number.unit), _stage)
     chosen = ""
-    # Levels come first, since they show the unit of the wings and the spreads.
-    for group in sorted(
-        bare, key=lambda g: (g[0].entry.side == "spread", is_wing(g[0].entry.quote))
-    ):
-        entry = group[0].entry
-        claims = Claims(entry.unit, "decimal" * reading.decimal_format, caller.get(family, ""))
-        follows = entry.side == "spread" or is_wing(entry.quote)
-        level = _level(done) or levels.get(name, _TYPICAL_VOL)
-        if follows and chosen and not entry.unit:
+    for group in sorted(bare, key=lambda group: _stage(group[0])):
+        is_spread, is_difference, label = _stage(group[0])
+        claimed = claims._replace(labels=label or claims.labels)
+        level = _level(done, "%") or levels.get(name, _TYPICAL_LEVEL)
+        if (is_spread or is_difference) and chosen and not label:
             choice = Choice(chosen)
-            if chosen == "%" and claims.caller != "%" and entry.side != "spread":
-                units.check_wings_share_percent(group, 100 * level)
-        elif family == "vols":
-            choice = (
-                units.wing_unit(group, claims, level)
-                if follows
-                else units.level_unit(group, claims)
-            )
-        elif family == "rates":
-            choice = units.rate_unit(group, claims)
+            if chosen == "%" and not claims.firm and not is_spread:
+                units.check_wings_share_percent(group, 100 * level.vol)
+        elif family == "vols" and (is_spread or is_difference):
+            choice = units.wing_unit(group, claimed, level)
         else:
-            choice = units.small_unit(group, claims, family)
+            choice = units.UNIT_RULES[family](group, claimed)
         chosen = chosen or choice.unit
         _report(choice, f"{name} vols" if family == "vols" else family, reading)
         places = units.PLACES[choice.unit]
         done += [Cell(e, Number(shift_decimal(n.value, places), "")) for e, n in group]
-    if family == "vols" and (level := _level(done)):
-        levels[name] = level
+    if family == "vols":
+        units.check_vols([cell for cell in done if cell.entry.side != "spread"])
+        if own_level := _level(done, chosen or "%"):
+            levels[name] = own_level
     return done
 
 
-def _level(cells: Sequence[Cell]) -> float:
-    vols = [
-        n.value for e, n in cells if e.side != "spread" and not is_wing(e.quote) and n.value > 0
-    ]
-    return median(vols) if vols else 0.0
+def _stage(cell: Cell) -> tuple[bool, bool, str]:
+    """Levels sort first, since they show the unit of the wings and the spreads."""
+    return cell.entry.side == "spread", is_wing(cell.entry.quote), cell.entry.unit
+
+
+def _level(cells: Sequence[Cell], unit: str) -> Level | None:
+    vols = [cell.number.value for cell in cells if not any(_stage(cell)[:2])]
+    return Level(median(vols), unit) if vols and median(vols) > 0 else None
 
 
 def _report(choice: Choice, what: str, reading: Reading) -> None:
@@ -143,6 +141,9 @@ def _quote(entry: Entry, value: float, spread: float | None) -> Quote:
         # A call on the quote currency is a put on the base currency.
         label = label[:-1] + {"C": "P", "P": "C"}.get(label[-1], label[-1])
         value = -value if label.endswith("RR") else value
+    if entry.compounding:
+        period = tenor_years(entry.tenor) if entry.compounding < 0 else 1 / entry.compounding
+        value = math.log1p(max(value * period, -0.99)) / period
     return Quote(entry.kind, entry.name, entry.tenor, label, value, spread, entry.place)
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from ...errors import InputError
-from ...reading.numbers import is_missing, parse_number, plain_decimal, shown
+from ...reading.numbers import is_missing, shown
 from ...reading.tables import Row, Table
 from ..conventions import parse_convention
 from ..display import COLUMNS
 from ..names import parse_currency, parse_pair
-from ..quotes import CURVE_QUOTES, FORWARD_QUOTES, KINDS, parse_vol_quote
+from ..quotes import CURVE_QUOTES, FORWARD_QUOTES, KINDS, cap_label, parse_vol_quote
 from ..tenors import parse_tenor
 from .reading import Entry, Reading, StatedConvention, located
 
@@ -106,19 +106,8 @@ def _label(kind: str, quote: str) -> str:
     if kind == "vol":
         return parse_vol_quote(quote)
     if kind == "cap":
-        return _cap_strike(quote)
+        return cap_label(quote)
     choices = CURVE_QUOTES if kind == "curve" else FORWARD_QUOTES
     if quote.lower() not in choices:
         raise InputError(f"{shown(quote)} is not a {kind} quote. Use one of {', '.join(choices)}.")
     return quote.lower()
-
-
-def _cap_strike(quote: str) -> str:
-    if quote.upper() == "ATM":
-        return "ATM"
-    strike = parse_number(quote.upper().removeprefix("K=").replace(",", "."))
-    if not -0.05 <= strike.value <= (1 if strike.unit else 0.2):
-        raise InputError(
-            f"{shown(quote)} is not a cap strike. Use ATM, a decimal such as 0.02, or 2%."
-        )
-    return plain_decimal(strike.value)

@@ -14,7 +14,9 @@ class Entry(NamedTuple):
     """A quote's cell and what its labels say. An empty `name`, `date` or `unit` was not given.
 
     `side` is mid, bid, ask or spread. `on` is the currency that a call or a risk reversal is
-    labelled with, as in "25D Call USD". Entries of one `block` share their units.
+    labelled with, as in "25D Call USD". The rates of one `block` share their units. A zero
+    rate compounds `compounding` times a year: 0 is continuous and −1 simple. A `tenor` of "@" and
+    a date is a maturity.
     """
 
     kind: str
@@ -28,6 +30,7 @@ class Entry(NamedTuple):
     unit: str = ""
     on: str = ""
     block: int = 0
+    compounding: int = 0
 
 
 class StatedConvention(NamedTuple):
@@ -39,10 +42,11 @@ class StatedConvention(NamedTuple):
 
 @dataclass
 class Reading:
-    """`decimal_format` is set where the layout itself says that bare numbers are decimals."""
+    """`decimal_format`: the layout makes bare numbers decimals. `trusted`: we wrote them."""
 
     table: Table
     decimal_format: bool = False
+    trusted: bool = False
     entries: list[Entry] = field(default_factory=list)
     conventions: list[StatedConvention] = field(default_factory=list)
     # Each date as written, and the first place that has it.

@@ -1,0 +1,134 @@
+"""The titles and headers of a block, and which of its columns hold labels and which values."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...reading.dates import is_date
+from ...reading.numbers import is_missing
+from ...reading.tables import Row
+from ..tenors import find_tenor
+from .blocks import Block, is_role, is_value
+from .labels import NOTHING, Facts, describe, has, names_a_quote, values
+
+_SAMPLE_ROWS = 500
+_MOST_HEADER_ROWS = 4
+# Where a header has several roles, as "Expiry date" and "Tenor (years)" do, the first here holds.
+_ROLES = ("Y", "M", "D", "tenor", "date", "base", "counter", "ignored", "delta", "strike", "label")
+
+
+class Column(NamedTuple):
+    """`role` is "value", or what the column's labels are: see `_ROLES`."""
+
+    position: int
+    role: str
+    header: str
+    facts: Facts
+
+
+class Layout(NamedTuple):
+    titles: list[Row]
+    headers: list[Row]
+    columns: list[Column]
+
+
+def lay_out(block: Block, earlier_headers: Sequence[Row]) -> Layout:
+    """A block with no header of its own, such as one pair's section, has the last block's."""
+    sample = block.body[:: max(1, len(block.body) // _SAMPLE_ROWS)]
+    width = max(len(row.cells) for row in (*block.body, *block.above))
+    cells = [[c for row in sample if not is_missing(c := row.cell(n))] for n in range(width)]
+    textual = [sum(map(is_value, column)) < len(column) / 2 for column in cells]
+    titles, headers = list(block.above), []
+    while titles and len(headers) < _MOST_HEADER_ROWS and _is_header(titles[-1], textual, headers):
+        headers.insert(0, titles.pop())
+    headers = headers or list(earlier_headers)
+    columns: list[Column] = []
+    spans = [""] * len(headers)
+    for position in range(width):
+        own = [row.cell(position).lstrip("# ") for row in headers]
+        role = _role(own, cells[position], textual[position], position)
+        if role == "value":
+            spans = _spanned(spans, own)
+            columns.append(_value_column(position, spans, columns))
+        else:
+            spans = [text if not is_role(text) and position else "" for text in own]
+            columns.append(Column(position, role, " ".join(own).strip(), _facts(own)))
+    return Layout(titles, headers, _with_maturity_dates(columns, block.body))
+
+
+def _is_header(row: Row, textual: list[bool], below: list[Row]) -> bool:
+    over_values = [c for c, is_text in zip(row.cells, textual, strict=False) if c and not is_text]
+    named = [c for c in over_values if is_value(c) or is_date(c) or names_a_quote(describe(c))]
+    filled = [cell for cell in row.cells if cell]
+    if len(filled) == 2 and is_date(filled[1]) and ("role", "date") in describe(filled[0]):
+        return False
+    if not below:
+        lone_header = len(filled) == 1 and textual.count(False) == 1
+        return bool(over_values) and (len(filled) > 1 or lone_header)
+    if len(filled) == 1 and has(describe(filled[0]), "topic", "unknown", "pair"):
+        return False
+    quotes = any(has(describe(cell), "shape", "side", "delta", "days") for cell in over_values)
+    is_prose = any(has(describe(cell), "unknown") for cell in filled)
+    return len(named) > 1 or (quotes and not is_prose)
+
+
+def _role(header: list[str], cells: list[str], is_text: bool, position: int) -> str:
+    lowest = next((text for text in reversed(header) if text), "")
+    facts = describe(lowest)
+    if is_role(lowest):
+        role = next(role for role in _ROLES if ("role", role) in facts)
+        # "Strike" under "25D Call" is the strike of that quote, not a label of its row.
+        under_quote = not is_text and has(_facts(header), "shape")
+        return "ignored" if under_quote else role
+    if not is_text:
+        counts_rows = position == 0 and all(cell.isdigit() for cell in cells)
+        return "ignored" if counts_rows and not names_a_quote(facts) else "value"
+    if all(map(is_date, cells)):
+        return "ignored" if has(facts, "unknown") and position else "date"
+    if sum(names_a_quote(describe(cell)) for cell in cells) >= len(cells) / 2:
+        return "label"
+    if has(_facts(header), "shape", "side", "tenor", "series", "currency") and position:
+        return "value"
+    return "ignored" if position else "label"
+
+
+def _spanned(spans: list[str], own: list[str]) -> list[str]:
+    """A merged header cell covers the empty ones to its right, up to a new cell above it."""
+    if not any(own):
+        return own
+    first = next(level for level, text in enumerate(own) if text)
+    return spans[:first] + own[first:]
+
+
+def _value_column(position: int, header: list[str], before: list[Column]) -> Column:
+    facts, text = _facts(header), " ".join(filter(None, header))
+    only_a_side = facts and {field for field, _ in facts} <= {"side", "unit"}
+    if only_a_side and before and before[-1].role == "value":
+        # In "ATM, Spread, 25RR, Spread", each spread belongs to the quote before it.
+        facts |= {fact for fact in before[-1].facts if fact[0] != "side"}
+    return Column(position, "value", text, facts)
+
+
+def _facts(header: list[str]) -> Facts:
+    """Header cells are read together, so that 25D above RR is one quote."""
+    apart = [text for text in header if is_date(text) or "tenor" in dict(describe(text))]
+    together = describe(" ; ".join(text for text in header if text and text not in apart))
+    return NOTHING.union(together, *map(describe, apart))
+
+
+def _with_maturity_dates(columns: list[Column], body: Sequence[Row]) -> list[Column]:
+    """A date column with one date for each tenor holds maturities, whatever its header says."""
+    dated = [column for column in columns if column.role == "date"]
+    tenors = [c for c in columns if c.role != "value" and find_tenor(body[0].cell(c.position))]
+    for column in dated if tenors else ():
+        pairs = {(row.cell(tenors[0].position), row.cell(column.position)) for row in body}
+        if 2 < len(pairs) == len(dict(pairs)) == len({date for _, date in pairs}):
+            columns[column.position] = column._replace(role="ignored")
+    return columns
+
+
+def corner_facts(columns: Sequence[Column]) -> Facts:
+    """What the headers over the labels say of the whole block: "GBPUSD", "Tenor\\Strike", "%"."""
+    facts = NOTHING.union(*(c.facts for c in columns if c.role not in ("value", "ignored")))
+    wanted = ("pair", "currency", "shape", "delta", "unit", "series", "topic", "date")
+    strikes = "strike" in values(facts, "role")
+    return frozenset(f for f in facts if f[0] in wanted or (strikes and f == ("role", "strike")))
