@@ -6,6 +6,7 @@ A benchmark is a module of this package with `run(quick: bool) -> list[Row]`.
 import contextlib
 import importlib
 import multiprocessing
+import os
 import statistics
 import sys
 import time
@@ -67,6 +68,8 @@ def in_fresh_process(function, *arguments):
 
 
 def _configure():
+    # A benchmark that starts other processes must leave them room on a GPU.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_enable_compilation_cache", False)
 

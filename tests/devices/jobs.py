@@ -1,0 +1,51 @@
+"""Batches that divide evenly over no cluster of the tests. Each job returns named arrays."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import wishart_jax as wj
+from tests.model.examples import random_model
+from wishart_jax.numerics.sharding import sharded_map
+
+
+def _noisy_sine(item, frequency):
+    angle, key = item
+    return jnp.sin(frequency * angle) + jax.random.normal(key)
+
+
+def _place(_):
+    axes = jax.sharding.get_abstract_mesh().manual_axes
+    return jax.lax.axis_index(axes) if axes else 0
+
+
+def _sines_of_row(row):
+    return sharded_map(jnp.sin, row)
+
+
+def mapping():
+    angles, keys = jnp.arange(23.0), jax.random.split(jax.random.key(0), 23)
+
+    def values(frequency, angles, chunk_size=2):
+        return sharded_map(_noisy_sine, (angles, keys), frequency, chunk_size=chunk_size)
+
+    one = jnp.ones(())
+    gradient = jax.grad(lambda *given: values(*given).sum(), (0, 1))
+    by_frequency, by_angles = gradient(one, angles)
+    return {
+        "places": sharded_map(_place, angles),
+        "values": values(one, angles),
+        "fed back": values(one, values(one, angles), chunk_size=None),
+        "pinned": values(one, jax.device_put(angles, jax.local_devices()[-1])),
+        "jitted": jax.jit(values)(one, angles),
+        "by frequency": by_frequency,
+        "by angles": by_angles,
+        "fewer than devices": sharded_map(jnp.sin, angles[:2]),
+        "nested": sharded_map(_sines_of_row, angles[:10].reshape(5, 2)),
+    }
+
+
+def pricing():
+    scenarios = [random_model(seed, (2,)) for seed in range(7)]
+    strike, expiry = np.array([[1.0, 1.2, 1.4]]), np.array([[1.0], [10.0]])
+    return {"prices": wj.price_models(wj.fx_option, scenarios, "EURUSD", strike, expiry)}

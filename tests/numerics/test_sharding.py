@@ -1,0 +1,62 @@
+"""On one device. Several devices and hosts are tested in tests/devices."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from wishart_jax import InputError
+from wishart_jax.numerics.sharding import sharded_map
+
+
+def scaled_sine(item, scale, name):
+    return {name: scale * jnp.sin(item["angle"]), "count": item["count"] + 1}
+
+
+@pytest.mark.parametrize(("size", "chunk_size"), [(0, 2), (1, None), (7, 1), (7, 3), (7, 99)])
+def test_it_is_a_loop_over_the_items(size, chunk_size):
+    batch = {"angle": np.arange(2.0 * size).reshape(size, 2), "count": np.arange(size)}
+    result = sharded_map(scaled_sine, batch, jnp.array(3.0), "sine", chunk_size=chunk_size)
+    assert_allclose(result["sine"], 3 * np.sin(batch["angle"]))
+    assert result["count"].tolist() == list(range(1, size + 1))
+
+
+def test_padding_adds_nothing_to_a_gradient():
+    def logarithm(item, scale):
+        return jnp.log(scale * item)
+
+    def total(items, scale):
+        return sharded_map(logarithm, items, scale, chunk_size=3).sum()
+
+    items = np.arange(1.0, 8.0)
+    by_items, by_scale = jax.jit(jax.grad(total, (0, 1)))(items, 2.0)
+    assert_allclose(by_items, 1 / items)
+    assert_allclose(by_scale, 7 / 2)
+
+
+def test_working_memory_is_that_of_a_chunk_in_both_passes():
+    def hungry(row):
+        square = jnp.sin(jnp.outer(row, row))
+        return jnp.tanh(square @ square).sum()
+
+    def working_bytes(chunk_size):
+        total = jax.grad(lambda rows: sharded_map(hungry, rows, chunk_size=chunk_size).sum())
+        compiled = jax.jit(total).lower(np.ones((256, 64))).compile()
+        return compiled.memory_analysis().temp_size_in_bytes
+
+    assert working_bytes(4) < working_bytes(None) / 20
+
+
+@pytest.mark.parametrize(
+    ("batch", "chunk_size", "message"),
+    [
+        ((np.ones(3), np.ones(4)), None, "share a leading axis"),
+        (np.float64(1), None, "share a leading axis"),
+        (np.ones(3), 0, "chunk_size is 0"),
+        (np.ones(3), 2.5, "chunk_size is 2.5"),
+    ],
+)
+def test_a_bad_batch_is_refused(batch, chunk_size, message):
+    with pytest.raises(InputError, match=message):
+        sharded_map(jnp.sin, batch, chunk_size=chunk_size)
