@@ -141,7 +141,7 @@ def _value_and_gradient(problem: Problem) -> tuple[Scalars, Problem]:
         current, history = state
         return doubled(current, n < counts), history.at[n].set(jnp.stack(current[:3]))
 
-    history = jax.lax.empty((MAX_DOUBLINGS, 3, *K.shape), K.dtype)
+    history = jnp.zeros((MAX_DOUBLINGS, 3, *K.shape), K.dtype)
     end, history = jax.lax.fori_loop(0, needed, forward, (start, history))
 
     def backward(done: Array, adjoint: Flow) -> Flow:

@@ -19,6 +19,7 @@ from ..numerics.chunks import in_chunks
 from ..numerics.quadrature import Method, Quadrature
 from .arguments import Grouping, is_call, numbers
 from .bonds import checked, is_time, log_discount
+from .carr_madan import explained
 from .transform import groups_at_once, pair_transform
 
 ByStrike = Float[Array, "groups strikes"]
@@ -48,7 +49,8 @@ def fx_option(
     """
     strike, expiry = numbers(model, strike=strike, expiry=expiry)
     measure = _call if is_call(kind) else _put
-    return _evaluate(measure, model, model.pair_indices(pair), strike, expiry, method)
+    values = _evaluate(measure, model, model.pair_indices(pair), strike, expiry, method)
+    return explained(values, model, pair, strike, expiry, method)
 
 
 def implied_vol(
@@ -65,7 +67,8 @@ def implied_vol(
     the method's error. More nodes reach further.
     """
     strike, expiry = numbers(model, strike=strike, expiry=expiry)
-    return _evaluate(_vol, model, model.pair_indices(pair), strike, expiry, method)
+    values = _evaluate(_vol, model, model.pair_indices(pair), strike, expiry, method)
+    return explained(values, model, pair, strike, expiry, method)
 
 
 def fx_option_error(
