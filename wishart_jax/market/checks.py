@@ -1,13 +1,106 @@
 """Checks on a market before it is fitted."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
 
 from ..errors import InputError
 from .market import Market
+from .names import inverse
+from .smile_checks import smile_warnings
 from .smiles import Smile, vol_points
+from .tenors import tenor_years
+from .triangles import vol_triangle_warnings
+
+# Mids of one moment close a triangle to a basis point or two.
+_SPOT_GAP = 5e-4
+# An inverse spot that is further off than rounding explains is a second, conflicting quote.
+_INVERSE_SPOT_GAP = 0.01
+# In rates: cross-currency basis stays within the first; unused forwards within the second.
+_BASIS_GAP, _FORWARD_GAP = 0.015, 0.001
+_FORWARD_RATE_SPIKE = 0.03
 
 
-def check_market(market: Market, smiles: Sequence[Smile]) -> list[str]:
-    if not vol_points(smiles):
-        raise InputError("The market has no FX vols to fit between --min-tenor and --max-tenor.")
-    return []
+def check_market(market: Market, smiles: Sequence[Smile], pairs: Sequence[str]) -> list[str]:
+    points = vol_points(smiles)
+    if not market.pairs:
+        raise InputError("The market has no FX vols. Add a file with ATM vols, at least.")
+    absent = [pair for pair in pairs if all(point.pair != pair for point in points)]
+    if not points:
+        raise InputError(
+            f"There are no {', '.join(pairs)} vols to fit between --min-tenor and --max-tenor. "
+            "Widen them, and check that risk reversals and butterflies come with their ATM vol."
+        )
+    horizons: dict[str, Smile] = {}
+    for smile in sorted(smiles, key=lambda smile: smile.expiry):
+        horizons[smile.pair[:3]] = horizons[smile.pair[3:]] = smile
+    return [
+        *(f"{pair} has no vols to fit between --min-tenor and --max-tenor." for pair in absent),
+        *_spot_triangles(market, set(horizons)),
+        *_forwards(market, set(horizons)),
+        *(warning for item in sorted(horizons.items()) for warning in _curve_shape(market, *item)),
+        *smile_warnings(smiles, points),
+        *vol_triangle_warnings(points),
+    ]
+
+
+def _spot_triangles(market: Market, currencies: set[str]) -> Iterator[str]:
+    quoted = {quote.name: quote for quote in market.quotes if quote.kind == "spot"}
+    for quote in market._spots.redundant:
+        used = market.spot(quote.name)
+        gap = abs(math.log(quote.value / used))
+        if gap <= _SPOT_GAP or not {quote.name[:3], quote.name[3:]} <= currencies:
+            continue
+        if (other := quoted.get(inverse(quote.name))) and gap > _INVERSE_SPOT_GAP:
+            raise InputError(
+                f"{quote} ({quote.place}) and {other} ({other.place}) are conflicting duplicates: "
+                f"{quote.value:g} is not the inverse of {other.value:g}. Remove one."
+            )
+        yield (
+            f"The spots break a triangle: {quote.name} is quoted at {quote.value:.6g}, but the "
+            f"other spots give {used:.6g}, which is used ({1e4 * gap:.0f} bp apart)."
+        )
+
+
+def _forwards(market: Market, currencies: set[str]) -> Iterator[str]:
+    curves = market._curves
+    for pair in curves.forwards:
+        if not {pair[:3], pair[3:]} <= currencies:
+            continue
+        repriced = pair in curves.implied_by.values()
+        base, other = ((curves.own if repriced else curves.curve)(c) for c in (pair[:3], pair[3:]))
+        if base is None or other is None:
+            continue
+        time, outright, quote = curves.outrights(pair)[-1]
+        expected = market.spot(pair) * base.discount(time) / other.discount(time)
+        gap = abs(math.log(outright / expected)) / time
+        if gap > (_BASIS_GAP if repriced else _FORWARD_GAP):
+            used = "The forwards are used" if repriced else "Other pairs' forwards set the curves"
+            yield (
+                f"The {pair} {quote.tenor} forward is {outright:.6g}, but the curves give "
+                f"{expected:.6g}: {1e4 * gap:.0f} bp a year apart. {used}."
+            )
+
+
+def _curve_shape(market: Market, currency: str, longest: Smile) -> Iterator[str]:
+    curve = market.curve(currency)
+    if tenor_years(curve.tenors[-1]) < 0.95 * tenor_years(longest.tenor):
+        yield (
+            f"The {currency} curve ends at {curve.tenors[-1]} and is extrapolated at a flat "
+            f"forward rate to the {longest.tenor} vols. Add longer quotes, or lower --max-tenor."
+        )
+    # Pillars under three months apart are passed over: turns of the year make real spikes.
+    times = [0.0]
+    for time in curve.times:
+        times += [time] if time - times[-1] > 0.24 else []
+    rates = -np.diff(curve.log_discount(np.array(times))) / np.diff(times)
+    for time, (before, after) in zip(times[1:], pairwise(rates), strict=False):
+        if abs(after - before) > max(_FORWARD_RATE_SPIKE, 0.5 * abs(np.median(rates))):
+            tenor = curve.tenors[int(np.searchsorted(curve.times, time))]
+            yield (
+                f"The {currency} forward rate jumps from {before:.2%} to {after:.2%} at {tenor}. "
+                "Check the quotes there, and their units."
+            )
+            break

@@ -12,7 +12,7 @@ from .bootstrap import own_curve
 from .calendars import days_in_year, forward_time, pillar_time
 from .conventions import Stated, pip
 from .discount_curve import DiscountCurve, Pillar, payment_times, solve_pillar
-from .names import seniority
+from .names import G10, seniority
 from .quotes import Quote
 from .spots import Spots
 from .tenors import tenor_years
@@ -116,10 +116,29 @@ class Curves:
         pair = self.implied_by[currency]
         sign, other = (1, pair[3:]) if pair[:3] == currency else (-1, pair[:3])
         known, spot = self.curve(other), self._spots.rate(pair)
+        self._check_size_of_points(pair)
         return [
             Pillar(time, known.log_discount(time) + sign * math.log(outright / spot), quote.tenor)
             for time, outright, quote in self.outrights(pair)
         ]
+
+    def _check_size_of_points(self, pair: str) -> None:
+        """Points in another unit than the pip give a carry that is 100 times or more off."""
+        time, outright, quote = self.outrights(pair)[-1]
+        if quote.quote != "points" or quote.value == 0 or (pair, "pip") in self._stated:
+            return
+        carry = abs(math.log(outright / self._spots.rate(pair))) / time
+        base, other = self.own(pair[:3]), self.own(pair[3:])
+        expected = abs(base.zero_rate(time) - other.zero_rate(time)) if base and other else None
+        if expected is None:
+            wrong = carry < 5e-6 or (carry > 0.15 and {pair[:3], pair[3:]} <= G10)
+        else:
+            wrong = carry < expected / 40 > 2e-4 or carry > max(40 * expected, 0.05)
+        if wrong:
+            raise InputError(
+                f"{quote.place}: {quote} of {quote.value:g} means that the two currencies' rates "
+                f"differ by {carry:.4%}, which is not plausible. {self.points_remedy(pair)}"
+            )
 
     def _long_end(self, currency: str, own: DiscountCurve, implied: list[Pillar]) -> list[Pillar]:
         """The own curve times a spread curve, which basis swaps extend past the last forward."""

@@ -17,22 +17,28 @@ def futures_as_swaps(
 ) -> dict[str, float]:
     """Par rates by tenor, as far as the futures reach; none if the prices zigzag.
 
-    `prices` is keyed by the month, YYYY-MM, in which a contract's period ends. Contracts that have
-    begun would need fixings, and are left out. So is convexity: under 1 bp within two years.
+    `prices` is keyed by the month, YYYY-MM, in which a contract's period ends. A contract in its
+    first quarter takes today's overnight rate for its past fixings; older ones are left out.
+    So is convexity, which is about 1 bp at two years.
     """
     import QuantLib as ql
 
     with quantlib_today(date) as today:
         try:
             helpers = [swap_helper(currency, "1D", overnight)]
-            rates = []
+            index, rates = overnight_index(currency), []
             for month, price in sorted(prices.items()):
                 last = ql.Date(1, int(month[5:]), int(month[:4]))
                 start, end = (ql.IMM.nextDate(day, False) for day in (last - ql.Period("3M"), last))
                 if start > today:
-                    quote, index = ql.makeQuoteHandle(price), overnight_index(currency)
+                    quote = ql.makeQuoteHandle(price)
                     helpers.append(ql.OvernightIndexFutureRateHelper(quote, start, end, index))
                     rates.append(1 - price / 100)
+                elif end - today >= 3 * (today - start):
+                    past, ahead = today - start, end - today
+                    rate = (1 - price / 100) + (1 - price / 100 - overnight) * past / ahead
+                    terms = (0, ql.NullCalendar(), ql.Unadjusted, False, index.dayCounter())
+                    helpers.append(ql.DepositRateHelper(rate, ql.Period(ahead, ql.Days), *terms))
             if not rates or _zigzags(rates):
                 return {}
             curve = ql.PiecewiseLogLinearDiscount(today, helpers, ql.Actual365Fixed())

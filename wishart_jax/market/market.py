@@ -106,7 +106,8 @@ class Market:
         """Warnings about the quotes that a fit would use; an `InputError` if none is possible."""
         from .checks import check_market
 
-        return check_market(self, self._smiles(pairs, min_tenor, max_tenor))
+        chosen = self._chosen_pairs(pairs)
+        return check_market(self, self._smiles(chosen, min_tenor, max_tenor), chosen)
 
     def with_values(self, values: Mapping[Quote, float]) -> "Market":
         """A copy in which the given quotes have new values."""

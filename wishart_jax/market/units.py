@@ -103,7 +103,7 @@ def rate_unit(cells: Sequence[Cell], claims: Claims) -> Choice:
     too_small = largest < 0.15 and any(cell.entry.name not in _LOW_RATE for cell in cells)
     if too_small and largest and longest >= 5:
         possible = [unit for unit in possible if unit == "decimal"]
-    likely = "%" if "%" in possible and "decimal" not in possible and largest < 25 else ""
+    likely = "%" if "%" in possible and "decimal" not in possible and largest < 150 else ""
     if not largest or ("decimal" in possible and too_small and longest >= 2):
         likely = "decimal"
     if claims.firm and (claims.labels or claims.layout or claims.caller) == claims.caller:

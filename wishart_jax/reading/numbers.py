@@ -23,7 +23,8 @@ _NUMBER = re.compile(
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])(?:[0-9]{2,3}\1)*[0-9]{3}")
 _UNIT_POWERS = {"": 0, "%": -2, "bp": -4}
-_LONGEST = 64
+# Room for any double written out in full.
+_LONGEST = 400
 
 
 class ExactCell(str):

@@ -59,11 +59,17 @@ class Table:
 
 
 def read_tables(source: Any) -> list[Table]:
-    """One table for a text file or a pandas frame, and one for each used sheet of a workbook."""
+    """One table for a text file or a pandas frame, and one for each used sheet of a workbook.
+
+    The path book.xlsx#Vols gives that sheet alone.
+    """
     if hasattr(source, "columns") and hasattr(source, "itertuples"):
         return [Table("the data frame", _rows(enumerate(frame_cells(source), 1)))]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Expected a path or a pandas frame, not a {type(source).__name__}.")
+    path, mark, sheet = str(source).rpartition("#")
+    if mark and not os.path.exists(source) and os.path.isfile(path):  # noqa: PTH110, PTH113
+        return _one_sheet(read_tables(path), sheet, path)
     name, content = str(source), read_bytes(source)
     if not is_workbook(content):
         return [table_from_text(decode(content, name), name)]
@@ -91,6 +97,15 @@ def table_from_text(text: str, name: str) -> Table:
     if any(len(row.cells) > MAX_COLUMNS for row in rows):
         raise too_large(name)
     return Table(name, rows, delimiter)
+
+
+def _one_sheet(tables: list[Table], sheet: str, path: str) -> list[Table]:
+    if chosen := [
+        table for table in tables if table.sheet and table.sheet.lower() == sheet.lower()
+    ]:
+        return chosen
+    sheets = ", ".join(table.sheet for table in tables) or "none"
+    raise InputError(f"{path} has no sheet {sheet!r}. The sheets in use are: {sheets}.")
 
 
 def _delimiter(text: str) -> str:

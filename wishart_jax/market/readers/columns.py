@@ -66,6 +66,9 @@ def _is_header(row: Row, textual: list[bool], below: list[Row]) -> bool:
         return bool(over_values) and (len(filled) > 1 or lone_header)
     if len(filled) == 1 and has(describe(filled[0]), "topic", "unknown", "pair"):
         return False
+    corner = describe(row.cells[0])
+    if has(corner, "pair") and has(corner, "shape"):
+        return False  # A title that its commas have split: "GBPUSD ATM, RR and BF".
     quotes = any(has(describe(cell), "shape", "side", "delta", "days") for cell in over_values)
     is_prose = any(has(describe(cell), "unknown") for cell in filled)
     return len(named) > 1 or (quotes and not is_prose)

@@ -17,7 +17,7 @@ Facts = frozenset[Fact]
 NOTHING: Facts = frozenset()
 
 _LONGEST = 300
-_PAIR = re.compile(rf"(?<![A-Z])({CURRENCY}) ?[-/_.]? ?({CURRENCY})(?![A-Z]| (?:CALL|PUT))")
+_PAIR = re.compile(rf"(?<![A-Z])({CURRENCY}) ?[-/_.]? ?({CURRENCY})(?![A-Z])")
 _TERM = r"ON|SW|\d{1,2}[DWMY]"
 _BLOOMBERG = re.compile(rf"\b({CURRENCY})({CURRENCY})(V|\d{{1,2}}[RB])({_TERM})\b")
 _REUTERS = re.compile(rf"\b({CURRENCY})({CURRENCY})?({_TERM})(O|RR|BF|R10|B10)=\w*")
@@ -55,7 +55,9 @@ def describe(text: str) -> Facts:
     text = re.sub(r"(?<![A-Za-z])ON(?![A-Za-z])(?! \d\d?\W)", " overnight ", text[:_LONGEST])
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text)).upper()
     text = text.replace("Δ", " DELTA ").replace("∆", " DELTA ").replace("€STR", "ESTR")
-    facts: list[Fact] = [("cell", text)] if is_number(text) else []
+    if is_number(text):
+        return frozenset([("cell", text), *(fact for fact in _tokens(text) if fact[0] == "number")])
+    facts: list[Fact] = []
     for written in filter(is_date, _DATE_IN_TEXT.findall(text)):
         facts.append(("mentioned date", written))
         text = text.replace(written, " ")

@@ -1,0 +1,76 @@
+"""Damaged files give a market or an `InputError`, and nothing else."""
+
+import contextlib
+import math
+import random
+import re
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from tests.market import test_grids, test_market_file, test_ore
+from tests.market.samples import CURVES, GRID
+from wishart_jax.errors import InputError
+from wishart_jax.market.read import market_from_text, read_market
+
+SEEDS = [
+    *test_grids.SAME_SURFACE.values(),
+    *test_grids.MANY_DAYS.values(),
+    *(text for text, _ in test_grids.OTHER_QUOTES.values()),
+    *10 * [test_market_file.CLEAN, test_ore.ore(test_ore.ROWS), GRID + "Spot,1.3\n" + CURVES],
+]
+PIECES = sorted({piece for seed in SEEDS for piece in re.split(r"[,\n]", seed)})
+ODD = [*'",;\t\n/%-.#@ 0²٣', "", "1e308", "1e-300", "-1", "100Y", "0D", "K=0", "9" * 400, "nan"]
+
+
+def damaged(rng):
+    parts = re.split(r"([,\n/ ])", rng.choice(SEEDS))
+    for _ in range(rng.randint(1, 4)):
+        at = rng.randrange(len(parts))
+        piece = rng.choice(rng.choice([PIECES, ODD, parts]))
+        parts[at] = rng.choice([piece, piece, parts[at] + piece])
+    return "".join(parts)
+
+
+def use(path, **options):
+    with contextlib.suppress(InputError):
+        market = read_market(path, **options)
+        assert market._repr_html_()
+        try:
+            assert market_from_text(market.to_csv(spreads=True)).quotes == market.quotes
+        except InputError as error:
+            pytest.fail(f"a market's own text does not read back: {error}")
+        market.cap_quotes()
+        market.check(min_tenor=None, max_tenor=None)
+        for point in market.vol_points(min_tenor=None, max_tenor=None):
+            assert all(0 < number < math.inf for number in point[3:7])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_damaged_text(tmp_path, seed):
+    rng, path = random.Random(seed), tmp_path / "damaged.csv"
+    for _ in range(400):
+        path.write_text(damaged(rng), encoding="utf-8")
+        use(path, **rng.choice([{}, {}, {"pair": "GBPUSD", "date": "2026-03-03", "units": "%"}]))
+
+
+def test_damaged_workbooks(tmp_path):
+    rng, path = random.Random(0), tmp_path / "book.xlsx"
+    whole = test_grids.save_workbook(path, {"Vols": GRID}).read_bytes()
+    for _ in range(60):
+        at = rng.randrange(len(whole))
+        path.write_bytes(whole[:at] + rng.choice([b"", rng.randbytes(4) + whole[at + 4 :]]))
+        use(path)
+
+
+@settings(
+    max_examples=150,
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(st.binary(max_size=200) | st.text(max_size=200).map(str.encode))
+def test_arbitrary_bytes(tmp_path, content):
+    (tmp_path / "bytes").write_bytes(content)
+    use(tmp_path / "bytes")
