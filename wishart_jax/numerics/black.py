@@ -3,7 +3,7 @@
 The working unit is the time value: the undiscounted price of the out-of-the-money option over
 √(forward · strike), as a function of k = log(strike/forward) and the deviation s = vol · √expiry.
 At k = 0 the call counts as the out-of-the-money one, so that derivatives in k are one-sided there
-and add up with those of `intrinsic_value`.
+and add up with those of the intrinsic value.
 """
 
 import math
@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .roots import invert_price
+from .roots import solve_for_vol
 
 Real = Float[Array, "*shape"]
 
@@ -30,13 +30,6 @@ def unit_vega(log_moneyness: Real, deviation: Real) -> Real:
     return jnp.exp(-0.5 * (log_moneyness / deviation) ** 2 - deviation**2 / 8) / ROOT_TWO_PI
 
 
-def intrinsic_value(log_moneyness: Real, is_call: bool | Array) -> Real:
-    """The undiscounted intrinsic value over the forward."""
-    gain = jnp.expm1(log_moneyness)
-    above = log_moneyness >= 0
-    return jnp.where(is_call, jnp.where(above, 0, -gain), jnp.where(above, gain, 0))
-
-
 def time_value_ceiling(log_moneyness: Real) -> Real:
     """The time value at infinite vol."""
     return jnp.exp(0.5 * _out_of_the_money(log_moneyness))
@@ -45,11 +38,21 @@ def time_value_ceiling(log_moneyness: Real) -> Real:
 def implied_deviation(value: Real, log_moneyness: Real) -> Real:
     """The deviation that gives a time value, or NaN where none does."""
     exists = (value > 1e-300) & (value < time_value_ceiling(log_moneyness))
-    value, k = jnp.where(exists, value, 0.1), jnp.where(exists, log_moneyness, 0.0)
+    x = jnp.where(exists, _out_of_the_money(log_moneyness), 0.0)
+    return jnp.where(exists, _implied_deviation(jnp.where(exists, value, 0.1), x), jnp.nan)
+
+
+@jax.custom_jvp
+def _implied_deviation(value: Real, x: Real) -> Real:
     # Two lower bounds: from the at-the-money slope, and from the Gaussian tail.
-    start = jnp.maximum(ROOT_TWO_PI * value, jnp.abs(k) / jnp.sqrt(-2 * jnp.log(value)))
-    deviation = invert_price(lambda s: time_value(k, s), value, start)
-    return jnp.where(exists, deviation, jnp.nan)
+    start = jnp.maximum(ROOT_TWO_PI * value, -x / jnp.sqrt(-2 * jnp.log(value)))
+    return solve_for_vol(lambda s: (_time_value(x, s), unit_vega(x, s)), value, start)
+
+
+_implied_deviation.defjvps(
+    lambda tangent, s, _, x: tangent / unit_vega(x, s),
+    lambda tangent, s, value, x: -tangent * (_by_moneyness(value, x, s) / unit_vega(x, s)),
+)
 
 
 def normal_cdf(x: Real) -> Real:
@@ -65,8 +68,8 @@ def _time_value(x: Real, deviation: Real) -> Real:
     # Beyond 39 deviations the value underflows to 0.
     h, t = jnp.maximum(x / deviation, -39 - deviation), 0.5 * deviation
     small = t < _SERIES_BELOW
-    upper = normal_cdf(h + jnp.where(small, 0, t))
-    plain = jnp.exp(0.5 * x) * upper - jnp.exp(-0.5 * x) * normal_cdf(h - t)
+    upper, lower = normal_cdf(jnp.stack([h + jnp.where(small, 0, t), h - t]))
+    plain = jnp.exp(0.5 * x) * upper - jnp.exp(-0.5 * x) * lower
     # φ(h) times the derivatives of Φ/φ, for Jäckel's expansion in t ("Let's Be Rational").
     slopes = [upper, jnp.exp(-0.5 * h * h) / ROOT_TWO_PI + h * upper]
     for n in range(1, 7):
@@ -75,9 +78,11 @@ def _time_value(x: Real, deviation: Real) -> Real:
     return jnp.maximum(jnp.where(small, 2 * jnp.exp(-0.5 * t * t) * series, plain), 0.0)
 
 
-@_time_value.defjvp
-def _time_value_jvp(primals: tuple[Real, Real], tangents: tuple[Real, Real]) -> tuple[Real, Real]:
-    x, deviation = primals
-    value = _time_value(x, deviation)
-    by_x = 0.5 * value + jnp.exp(-0.5 * x) * normal_cdf(x / deviation - 0.5 * deviation)
-    return value, by_x * tangents[0] + unit_vega(x, deviation) * tangents[1]
+_time_value.defjvps(
+    lambda tangent, value, x, s: tangent * _by_moneyness(value, x, s),
+    lambda tangent, _, x, s: tangent * unit_vega(x, s),
+)
+
+
+def _by_moneyness(value: Real, x: Real, deviation: Real) -> Real:
+    return 0.5 * value + jnp.exp(-0.5 * x) * normal_cdf(x / deviation - 0.5 * deviation)

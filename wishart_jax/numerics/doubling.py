@@ -7,10 +7,11 @@ would lose digits, overflow and leave the branch of ℓ open; doubling does none
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from equinox.internal import unvmap_max
 from jaxtyping import Array, Int
 
@@ -65,12 +66,15 @@ def first_step(K: Matrices, S: Matrices, C: Matrices, counts: Int[Array, " batch
     top, bottom = jnp.concatenate([K, -S], axis=1), jnp.concatenate([C, -transposed(K)], axis=1)
     E = _hamiltonian_exponential(jnp.concatenate([top, bottom]) * step[None, None])
     inverse, determinant = inverse_and_determinant(E[d:, d:])
-    growth = (exp if jnp.iscomplexobj(K) else jnp.exp)(step * trace(K))
+    drift = step * trace(K)
+    if d > 2:
+        # So many rows could turn the determinant itself off the principal branch.
+        determinant, drift = determinant * exp(drift), 0 * drift
     return Flow(
         B=product(inverse, E[d:, :d]),
         Gamma=-product(E[:d, d:], inverse),
         Phi=transposed(inverse),
-        ell=-log(determinant * growth),
+        ell=-log(determinant) - drift,
     )
 
 
@@ -117,7 +121,8 @@ def differentiable_matrix_flow(K: Matrices, S: Matrices, C: Matrices) -> Flow:
 def _hamiltonian_exponential(H: Matrices) -> Matrices:
     """cosh(H) + sinh(H) for a small Hamiltonian matrix of size 2d.
 
-    Z = H² satisfies a polynomial of degree d, so both series reduce to d scalar coefficients.
+    Z = H² satisfies a polynomial of degree d, so both series reduce to d scalar coefficients. The
+    sums are loops because XLA would otherwise recompute them inside every consumer.
     """
     d = len(H) // 2
     square = product(H, H)
@@ -130,14 +135,20 @@ def _hamiltonian_exponential(H: Matrices) -> Matrices:
     for n in range(d):
         known = sum(term * sums[n - 1 - m] for m, term in enumerate(reduction))
         reduction.append((sums[n] - known) * (1 / (n + 1)))
+    last_column = jnp.stack(reduction[::-1])[:, None]
+    times_square = np.eye(d, k=-1)[:, :, None] + last_column * np.eye(d)[-1][None, :, None]
 
-    def series(offset: int) -> Matrices:
-        terms = [1 / math.factorial(2 * n + offset) for n in range(max(_SERIES_TERMS, d))]
-        weights: list = terms[-d:]
-        for term in terms[-d - 1 :: -1] if len(terms) > d else []:
-            shifted = [term, *weights[:-1]]
-            weights = [shifted[n] + weights[-1] * reduction[d - 1 - n] for n in range(d)]
-        stacked = jnp.stack([weight + jnp.zeros_like(sums[0]) for weight in weights])
-        return sum(stacked[n][None, None] * powers[n] for n in range(d))  # type: ignore[return-value]
+    count = max(_SERIES_TERMS, d)
+    terms = np.array([1 / math.factorial(n) for n in range(2 * count)]).reshape(count, 2, 1)
+    constants = terms[: count - d][::-1, None] * np.eye(d)[0].reshape(1, d, 1, 1)
+    weights = _horner(times_square, terms[count - d :] + jnp.zeros_like(H[:1, :1]), constants)
+    weights = weights.reshape(2 * d, 1, 1, -1)
+    highest = weights[-1] * H + weights[-2] * identity_like(H)
+    return _horner(H, highest, weights[-3::-1], identity_like(H)) if d > 1 else highest
 
-    return series(0) + product(H, series(1))
+
+def _horner(matrices: Matrices, start: Matrices, terms: Any, unit: Any = 1.0) -> Matrices:
+    def step(total: Matrices, term: Array) -> tuple[Matrices, None]:
+        return product(matrices, total) + term * unit, None
+
+    return jax.lax.scan(step, start, terms)[0]

@@ -46,7 +46,9 @@ def _cosine_and_sine_jvp(
 
 
 @jax.custom_jvp
-def exp(z: Complex[Array, "*shape"]) -> Complex[Array, "*shape"]:
+def exp(z: Number) -> Number:
+    if not jnp.iscomplexobj(z):
+        return jnp.exp(z)
     cosine, sine = cosine_and_sine(z.imag)
     size = jnp.exp(z.real)
     return jax.lax.complex(size * cosine, size * sine)
@@ -81,15 +83,26 @@ log.defjvps(lambda tangent, _, z: tangent * reciprocal(z))
 @jax.custom_jvp
 def log1p(z: Number) -> Number:
     """log(1 + z), accurate relative to a small z, also a complex one."""
-    if not jnp.iscomplexobj(z):
-        return jnp.log1p(z)
-    x, y = z.real, z.imag
-    small = jnp.abs(x) < 0.5
-    size = jnp.where(small, jnp.log1p(x * (2 + x) + y * y), jnp.log((1 + x) ** 2 + y * y))
-    return jax.lax.complex(0.5 * size, _angle(1 + x, y))
+    return log_of_sum(1 + z, z) if jnp.iscomplexobj(z) else jnp.log1p(z)
 
 
 log1p.defjvps(lambda tangent, _, z: tangent * reciprocal(1 + z))
+
+
+def log_of_sum(total: Complex[Array, "*shape"], z: Complex[Array, "*shape"]) -> Number:
+    """log(total), for total = 1 + z, from whichever of the two holds more digits."""
+    small = jnp.abs(z.real) < 0.5
+    near_one = jnp.log1p(z.real * (2 + z.real) + z.imag**2)
+    size = jnp.where(small, near_one, jnp.log(total.real**2 + total.imag**2))
+    return jax.lax.complex(0.5 * size, _angle(total.real, total.imag))
+
+
+def sqrt(z: Complex[Array, "*shape"]) -> Complex[Array, "*shape"]:
+    """The principal root, for sizes from 1e-150 to 1e150."""
+    larger = jnp.sqrt(0.5 * (jnp.sqrt(z.real**2 + z.imag**2) + jnp.abs(z.real)))
+    smaller = 0.5 * z.imag / larger
+    turned = jax.lax.complex(jnp.abs(smaller), jnp.where(z.imag < 0, -larger, larger))
+    return jnp.where(z.real >= 0, jax.lax.complex(larger, smaller), turned)
 
 
 def _angle(x: Real, y: Real) -> Real:

@@ -168,7 +168,9 @@ class _Integrand(eqx.Module):
 
 
 def _real_part_sum(cosine: Array, sine: Array, terms: Array) -> ByStrike:
-    return (cosine * terms.real[:, None] + sine * terms.imag[:, None]).sum(2)
+    # As a product, not a sum, which XLA would hand to a library along with all that feeds it.
+    parts = cosine * terms.real[:, None] + sine * terms.imag[:, None]
+    return parts @ np.ones(parts.shape[-1])
 
 
 @jax.custom_jvp

@@ -1,14 +1,24 @@
-"""The Riccati flow of dimension 1, in closed form."""
+"""The Riccati flow of dimension 1, in closed form.
 
+With γ² = K² − SC and F = cosh γ − K sinh γ / γ, it is Φ = 1/F, ℓ = −log F − K, and
+B/C = Γ/S = Φ sinh γ / γ. All are even in γ, so their derivatives are written in γ².
+"""
+
+import math
+
+import jax
 import jax.numpy as jnp
 
 from .doubling import Flow
-from .elementary import exp, log, log1p, reciprocal
+from .elementary import exp, log_of_sum, polynomial, reciprocal, sqrt
 from .small_matrices import Matrices, Scalars
 
-# Below this size of K and √(SC) a Taylor series takes over, as γ = √(K² − SC) has no derivative at 0.
-_SERIES_RADIUS = 0.02
-_SERIES_TERMS = 8
+Solution = tuple[Scalars, Scalars, Scalars]
+
+# Below this size of γ², series replace differences that would cancel.
+_SERIES_BELOW = 0.01
+_SINH_OVER = [1 / math.factorial(2 * n + 1) for n in range(5)]
+_SINH_OVER_SLOPE = [n / math.factorial(2 * n + 1) for n in range(1, 6)]
 
 
 def scalar_flow(K: Matrices, S: Matrices, C: Matrices) -> Flow:
@@ -16,13 +26,7 @@ def scalar_flow(K: Matrices, S: Matrices, C: Matrices) -> Flow:
 
     ℓ is accurate relative to S, so a tiny vol of vol with a huge β loses nothing.
     """
-    k, coupling = K[0, 0].astype(complex), (S * C)[0, 0].astype(complex)
-    small = _size(k) ** 2 + _size(coupling) < _SERIES_RADIUS**2
-    near = _series(jnp.where(small, k, 0), jnp.where(small, coupling, 0))
-    far = _closed_form(jnp.where(small, -1, k), jnp.where(small, 0, coupling))
-    ratio, phi, ell = (jnp.where(small, *values) for values in zip(near, far, strict=True))
-    if not jnp.iscomplexobj(K):
-        ratio, phi, ell = ratio.real, phi.real, ell.real
+    ratio, phi, ell = _solve(K[0, 0], (S * C)[0, 0])
     return Flow(B=C * ratio[None, None], Gamma=S * ratio[None, None], Phi=phi[None, None], ell=ell)
 
 
@@ -30,28 +34,46 @@ def _size(z: Scalars) -> Scalars:
     return jnp.abs(z.real) + jnp.abs(z.imag)
 
 
-def _closed_form(k: Scalars, coupling: Scalars) -> tuple[Scalars, Scalars, Scalars]:
+@jax.custom_jvp
+def _solve(k: Scalars, coupling: Scalars) -> Solution:
     """B/C, Φ and ℓ, in the form with exp(−2γ), whose logarithm stays on the principal branch."""
-    gamma = jnp.sqrt(k * k - coupling + 1e-30)
+    square = (k * k - coupling).astype(complex)
+    gamma = sqrt(square + 1e-40)
     # Of γ + K and γ − K, whose product is −SC, one may cancel; the other gives it.
     reverting = _size(gamma - k) >= _size(gamma + k)
     larger = jnp.where(reverting, gamma - k, gamma + k)
     smaller = -coupling * reciprocal(larger)
     excess = jnp.where(reverting, smaller, larger)
     decay, half_period = exp(-gamma), 0.5 * reciprocal(gamma)
-    mean_decay = (1 - decay * decay) * half_period
-    shortfall = jnp.where(reverting, -excess * mean_decay, 0)
-    rest = jnp.where(reverting, 1, (smaller + larger * decay * decay) * half_period)
-    inverse = reciprocal(rest + shortfall)
-    return mean_decay * inverse, decay * inverse, -excess - log1p(shortfall) - log(rest)
+    small = _size(square) < _SERIES_BELOW
+    mean_decay = jnp.where(
+        small, decay * polynomial(_SINH_OVER, square), (1 - decay * decay) * half_period
+    )
+    shortfall = -excess * mean_decay
+    rest = jnp.where(
+        reverting | small, 1 + shortfall, (smaller + larger * decay * decay) * half_period
+    )
+    inverse = reciprocal(rest)
+    ratio, phi, ell = mean_decay * inverse, decay * inverse, -excess - log_of_sum(rest, shortfall)
+    return (ratio, phi, ell) if jnp.iscomplexobj(k) else (ratio.real, phi.real, ell.real)
 
 
-def _series(k: Scalars, coupling: Scalars) -> tuple[Scalars, Scalars, Scalars]:
-    """The same from exp(−ℓ) = 1 − SC z, where z'' = 2K z' − SC z + 1 and z(0) = z'(0) = 0."""
-    before, term = jnp.zeros_like(k), jnp.full_like(k, 0.5)
-    value, slope = term, 2 * term
-    for n in range(3, _SERIES_TERMS + 2):
-        before, term = term, (2 / n) * k * term - (1 / (n * (n - 1))) * coupling * before
-        value, slope = value + term, slope + n * term
-    inverse = reciprocal(1 - coupling * value)
-    return slope * inverse, exp(k) * inverse, -log1p(-coupling * value)
+@_solve.defjvp
+def _solve_jvp(
+    primals: tuple[Scalars, Scalars], tangents: tuple[Scalars, Scalars]
+) -> tuple[Solution, Solution]:
+    (k, coupling), (k_dot, coupling_dot) = primals, tangents
+    ratio, phi, ell = _solve(k, coupling)
+    square = k * k - coupling
+    small = _size(square) < _SERIES_BELOW
+    # Φ times the derivative of sinh γ / γ by γ².
+    slope = jnp.where(
+        small,
+        phi * polynomial(_SINH_OVER_SLOPE, jnp.where(small, square, 0)),
+        0.5 * (1 + (k - 1) * ratio) * reciprocal(jnp.where(small, 1, square)),
+    )
+    ell_by_coupling = 0.5 * ratio - k * slope
+    ell_dot = 2 * coupling * slope * k_dot + ell_by_coupling * coupling_dot
+    ratio_by_coupling = ratio * ell_by_coupling - slope
+    ratio_dot = ratio_by_coupling * (coupling_dot - 2 * k * k_dot) + ratio * ratio * k_dot
+    return (ratio, phi, ell), (ratio_dot, phi * (ell_dot + k_dot), ell_dot)

@@ -46,8 +46,7 @@ def inverse_and_determinant(matrices: Matrices) -> tuple[Matrices, Scalars]:
     if len(matrices) > 2:
         return _gauss_jordan(matrices)
     determinant = matrices[0, 0] * matrices[1, 1] - matrices[0, 1] * matrices[1, 0]
-    signs = 2 * identity_like(matrices) - 1
-    adjugate = transposed(matrices[::-1, ::-1]) * signs
+    adjugate = trace(matrices)[None, None] * identity_like(matrices) - matrices
     return adjugate * reciprocal(determinant)[None, None], determinant
 
 

@@ -30,7 +30,7 @@ DEFAULT_METHOD = Quadrature()
 _VOL_TOLERANCE = 0.01
 # Likewise a price, as a share of √(forward · strike).
 _PRICE_TOLERANCE = 1e-3
-_OPTIONS_AT_ONCE = 16_384
+_OPTIONS_AT_ONCE = 2048
 
 
 def fx_option(
