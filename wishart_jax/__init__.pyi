@@ -47,6 +47,9 @@ from .pricing.fx_options import fx_option as fx_option
 from .pricing.fx_options import fx_option_error as fx_option_error
 from .pricing.fx_options import implied_vol as implied_vol
 from .pricing.fx_options import implied_vol_error as implied_vol_error
+from .products.book import price as price
+from .products.read import read_trades as read_trades
+from .products.valuation import Valuation as Valuation
 from .simulation.estimate import Estimate as Estimate
 from .simulation.monte_carlo import monte_carlo as monte_carlo
 from .simulation.monte_carlo import simulate as simulate

@@ -9,6 +9,7 @@ import typer
 
 from ..errors import InputError, WishartError
 from .market import market
+from .price import price
 
 app = typer.Typer(
     help="Calibrate the multi-currency Wishart model, and price with it.",
@@ -19,6 +20,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(market)
+app.command()(price)
 
 
 @app.callback(invoke_without_command=True)

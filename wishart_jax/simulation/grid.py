@@ -18,7 +18,7 @@ _SHORTEST_HORIZON = 1.5
 # the rate times the step then stays under a quarter.
 _CALM_RATE = 3.0
 # A variance reaches zero and leaves it in about variance / (vol of vol)² years. That matters far
-# less than mean reversion does; the weight is set by the bias that benchmarks/simulation.py measures.
+# less than mean reversion does; the weight is set by the bias measured on Heston models.
 _ROUGHNESS_WEIGHT = 0.1
 _MOST_FOR_ROUGHNESS = 8.0
 
@@ -55,22 +55,22 @@ def check_step_counts(counts: Int[ArrayLike, "dates factors"]) -> None:
 def _rates(factors: Factors) -> Float[Array, " factors"]:
     """Each factor's fastest rate: mean reversion, feedback through prices, or roughness."""
     spreads = [factor.A[:, None] - factor.A[None] for factor in factors]
-    # Each pair's variance about a year on, as far as it can be told without solving for it.
-    variance = sum(
-        jnp.einsum(
-            "abij,abjk,ki->ab", D, D, f.Sigma0 + f.beta * f.Q.T @ f.Q / (1 + _reversion(f.M))
-        )
-        for f, D in zip(factors, spreads, strict=True)
-    )
+    # Σ about a year on, as far as that can be told without solving for it.
+    levels = [f.Sigma0 + f.beta * f.Q.T @ f.Q / (1 + _reversion(f.M)) for f in factors]
+    variance = sum(map(_pair_variances, spreads, levels))
     rates = []
     for factor, D in zip(factors, spreads, strict=True):
         noise = 4 * factor.Q.T @ factor.Q
-        fx_noise = jnp.einsum("abij,abjk,ki->ab", D, D, noise)
+        fx_noise = _pair_variances(D, noise)
         feedback = jnp.sqrt(fx_noise.max() + 2 * jnp.einsum("cij,ji->c", factor.H, noise).max())
         roughness = _ROUGHNESS_WEIGHT * jnp.max(fx_noise / (variance + 1e-30))
         roughness = jnp.minimum(roughness, _MOST_FOR_ROUGHNESS * _CALM_RATE)
         rates.append(jnp.stack([_reversion(factor.M), 2 * feedback, roughness]).max())
     return jnp.stack(rates)
+
+
+def _pair_variances(D: Float[Array, "c c d d"], Sigma: Float[Array, "d d"]) -> Float[Array, "c c"]:
+    return jnp.einsum("abij,abjk,ki->ab", D, D, Sigma)
 
 
 def _reversion(M: Float[Array, "d d"]) -> Float[Array, ""]:

@@ -14,8 +14,9 @@ from ..model.factor import is_concrete
 from ..model.model import Model
 from ..numerics.sharding import sharded_map
 from ..pricing.arguments import numbers
+from ..pricing.bonds import log_discount
+from ..pricing.transform import bond_exponent
 from . import limits
-from .curves import shift_integrals
 from .estimate import CHUNK, Estimate, Moments, chunk_indices, moments, regression, wanted
 from .grid import check_step_counts, step_counts, steps_at
 from .normals import branch, seed_of
@@ -89,7 +90,7 @@ class _Plan(NamedTuple):
     measure: str
     times: Float[Array, " times"]
     steps: Int[Array, "times factors"]
-    most_steps: tuple[int, ...] | None
+    most_steps: int | None
     seed: UInt64[Array, ""]
     curves: tuple[Float[Array, "times currencies"], ...]
 
@@ -107,8 +108,7 @@ def _plan(model: Model, times: Any, key: Any, measure: str | None, steps_per_yea
     if is_concrete(steps):
         check_step_counts(steps)
     if not is_concrete(model):
-        most = steps_at(dates, steps_per_year, np.array([_MOST_HASTE])).max()
-        most_steps = (int(most),) * len(model.factors)
+        most_steps = int(steps_at(dates, steps_per_year, np.array([_MOST_HASTE])).max())
     return _Plan(model, measure, jnp.asarray(dates), steps, most_steps, seed, curves)
 
 
@@ -133,20 +133,25 @@ def _order(model: Model, measure: str) -> Any:
 
 @jax.jit
 def _schedule(model: Model, order: Array, dates: Array, steps_per_year: float) -> tuple[Array, Any]:
-    steps = step_counts(factors_for(model, order), dates, steps_per_year)
-    (shifts, log_discounts), (rates, _) = jax.jvp(
-        lambda t: shift_integrals(model, t), (dates,), (jnp.ones_like(dates),)
-    )
-    return steps, (shifts.T, rates.T, log_discounts.T)
+    """The steps; and ∫h dt, h and the log discount of each currency at each date."""
+    indices = range(len(model.currencies))
+
+    def integrals(times: Array) -> tuple[Array, Array]:
+        exponents = bond_exponent(
+            model, *jnp.broadcast_arrays(jnp.array([indices]), times[:, None])
+        )
+        logs = jnp.stack([log_discount(model, c, times, exponents[:, c]) for c in indices], axis=1)
+        return exponents - logs, logs
+
+    (shifts, logs), (rates, _) = jax.jvp(integrals, (dates,), (jnp.ones_like(dates),))
+    return step_counts(factors_for(model, order), dates, steps_per_year), (shifts, rates, logs)
 
 
 def _random_parts(index: Int[Array, ""], plan: _Plan) -> tuple[Any, Array, Array]:
     order = _order(plan.model, plan.measure)
     lengths, seed = jnp.diff(plan.times, prepend=0.0), branch(plan.seed, index)
     states = run(factors_for(plan.model, order), lengths, plan.steps, seed, CHUNK, plan.most_steps)
-    valid = is_admissible(plan.model) & jnp.all(
-        plan.steps <= max(plan.most_steps or [limits.MAX_STEPS])
-    )
+    valid = is_admissible(plan.model) & jnp.all(plan.steps <= (plan.most_steps or limits.MAX_STEPS))
     returns = jnp.pad(states.returns, ((0, 0), (1, 0), (0, 0)))
     Sigmas = tuple(jax.vmap(square)(roots) for roots in states.roots)
     parts = Sigmas, states.accrued[:, order.argsort()], returns[:, order.argsort()]

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int, UInt64
 from ..model.factor import Factor
 from ..model.model import Model
 from .normals import branch, normals
-from .roots import inner, semidefinite_root, square
+from .roots import inner, semidefinite_root
 from .wishart import advance_factor
 
 Factors = tuple[Factor, ...]
@@ -41,6 +41,12 @@ def factors_for(model: Model, currencies: Int[Array, " currencies"]) -> Factors:
     )
 
 
+def alike(factors: Factors) -> list[list[int]]:
+    """The positions of the factors of each dimension, which can share compiled code."""
+    dimensions = [factor.dimension for factor in factors]
+    return [[n for n, d in enumerate(dimensions) if d == size] for size in sorted(set(dimensions))]
+
+
 def initial_state(factors: Factors, paths: int) -> State:
     roots = [semidefinite_root(0.5 * (f.Sigma0 + f.Sigma0.T))[..., None] for f in factors]
     zeros = jnp.zeros((len(factors[0].A), paths))
@@ -53,23 +59,31 @@ def advance(
     length: Float[Array, ""],
     steps: Int[Array, " factors"],
     seed: UInt64[Array, ""],
-    most_steps: tuple[int, ...] | None = None,
+    most_steps: int | None = None,
 ) -> State:
     """The state `length` years later. Each factor takes its own number of steps.
 
     Given the factors' paths, the rest of the FX noise is Gaussian, and is drawn once.
     """
-    roots, accrued, returns = [], state.accrued, state.returns
-    covariance = jnp.zeros((len(returns), *returns.shape))
-    for n, (factor, root) in enumerate(zip(factors, state.roots, strict=True)):
-        loadings, most = factor.A[:1] - factor.A[1:], most_steps and most_steps[n]
-        move = advance_factor(factor, loadings, root, length, steps[n], branch(seed, n), most)
+
+    def add(totals: tuple[Array, ...], item: tuple[Factor, Array, Array]) -> tuple[tuple, Array]:
+        (accrued, returns, covariance), (factor, root, n) = totals, item
+        loadings = factor.A[:1] - factor.A[1:]
+        move = advance_factor(factor, loadings, root, length, steps[n], branch(seed, n), most_steps)
         unspanned = jnp.eye(factor.dimension) - factor.R.T @ factor.R
         exposure = jnp.einsum("aij,jk,bkl->abil", loadings, unspanned, loadings)
-        roots.append(move.root)
         accrued += traces(factor.H, move.integral)
         returns += move.noise - 0.5 * traces(loadings @ loadings, move.integral)
-        covariance += traces(exposure, move.integral)
+        return (accrued, returns, covariance + traces(exposure, move.integral)), move.root
+
+    totals = state.accrued, state.returns, jnp.zeros((len(state.returns), *state.returns.shape))
+    roots = list(state.roots)
+    for members in alike(factors):
+        items = jax.tree.map(lambda *x: jnp.stack(x), *((factors[n], roots[n], n) for n in members))
+        totals, moved = jax.lax.scan(add, totals, items)
+        for n, root in zip(members, moved, strict=True):
+            roots[n] = root
+    accrued, returns, covariance = totals
     if len(returns):
         draws = normals(branch(seed, len(factors)), 0, returns.shape)
         returns += inner(semidefinite_root(covariance), draws[:, None])
@@ -82,7 +96,7 @@ def run(
     steps: Int[Array, "dates factors"],
     seed: UInt64[Array, ""],
     paths: int,
-    most_steps: tuple[int, ...] | None = None,
+    most_steps: int | None = None,
 ) -> State:
     """The states at the ends of consecutive intervals, stacked. Later dates change no path."""
 
@@ -97,15 +111,7 @@ def run(
 
 
 def traces(
-    matrices: Float[Array, "*batch d d"], values: Float[Array, "d d paths"]
-) -> Float[Array, "*batch paths"]:
+    matrices: Float[Array, "*batch d d"], values: Float[Array, "d d ..."]
+) -> Float[Array, "..."]:
     """tr(B X) for shared matrices B and each path's symmetric X."""
     return jnp.tensordot(matrices, values, 2)
-
-
-def affine(
-    matrices: tuple[Float[Array, "*batch _ _"], ...], state: State
-) -> Float[Array, "*batch paths"]:
-    """The sum over factors of tr(B Σ)."""
-    terms = (traces(B, square(root)) for B, root in zip(matrices, state.roots, strict=True))
-    return sum(terms)  # type: ignore[return-value]

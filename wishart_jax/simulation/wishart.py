@@ -13,8 +13,7 @@ correlated noise from Y. Half a drift step goes on either side, and the order of
 alternates, so the weak error is of second order.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,13 +21,12 @@ from jaxtyping import Array, Float, Int, UInt64
 
 from ..model.factor import Factor
 from .bessel import bessel_increment
+from .loops import repeat
 from .normals import normals
 from .roots import inner, reflector, square, times, unit_normal
 
 # A zero row of Q has no direction, so it is replaced by one this short beside the factor's scale.
 _SHORTEST_ROW = 1e-8
-
-Carry = TypeVar("Carry")
 
 
 class FactorMove(NamedTuple):
@@ -72,7 +70,7 @@ def advance_factor(
         return FactorMove(moved, move.integral + square(moved), noise)
 
     start = FactorMove(root, 0.5 * square(root), jnp.zeros((len(loadings), root.shape[-1])))
-    end = _repeat(one_step, steps, start, most_steps)
+    end = repeat(one_step, steps, start, most_steps)
     return end._replace(integral=step * (end.integral - 0.5 * square(end.root)))
 
 
@@ -122,16 +120,3 @@ def _half_drifts(drift: Float[Array, "d d"]) -> tuple[Float[Array, "d d"], Float
     series = jnp.array([[128, 64, -16, 8, -5], [128, 64, 48, 40, 35]]) / 128
     before, after = jnp.tensordot(series, powers, 1)
     return before, after
-
-
-def _repeat(
-    body: Callable[[Array, Carry], Carry], count: Array, start: Carry, most: int | None
-) -> Carry:
-    if most is None:
-        return jax.lax.fori_loop(0, count, body, start)
-
-    @jax.checkpoint
-    def unless_done(index: Array, carry: Carry) -> Carry:
-        return jax.lax.cond(index < count, body, lambda _, same: same, index, carry)
-
-    return jax.lax.fori_loop(0, most, unless_done, start)

@@ -1,0 +1,1 @@
+"""PRDC notes that need simulation: triggers, issuer calls and choosers."""

@@ -1,0 +1,119 @@
+"""A note and the model as arrays, so that one compilation serves every note of a book."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from ...model.model import Model
+from ...simulation.claims import Claims, claims_and_shifts
+from ...simulation.grid import step_counts
+from ...simulation.scheme import Factors, factors_for
+from ..trades import Prdc
+
+Number = Float[ArrayLike, ""]
+
+# Finite, so that derivatives are too: a cap, and the logarithm of a trigger, that never bind.
+_NO_CAP = 1e100
+_NO_TRIGGER = 1e4
+# Tables by coupon date come in these lengths and their doubles.
+_SHORTEST_TABLE = 128
+
+
+class Terms(NamedTuple):
+    """A note of unit notional. The coupon rate is the least gearing · S − offset, clipped."""
+
+    currencies: Int[ArrayLike, " currencies"]
+    period: Number
+    periods: Int[ArrayLike, ""]
+    gearing: Float[ArrayLike, " pairs"]
+    offset: Float[ArrayLike, " pairs"]
+    floor: Number
+    cap: Number
+    first_call: Int[ArrayLike, ""]
+    log_trigger: Number
+    horizons: Float[ArrayLike, " horizons"]
+
+    @classmethod
+    def of(cls, note: Prdc, model: Model) -> "Terms":
+        currencies = [model.index(name) for name in (note.currency, *note.foreign)]
+        home, *spots = np.asarray(model.spots)[currencies]
+        gearing = [leg.gearing(spot / home) for leg, spot in zip(note.legs, spots, strict=True)]
+        longest = min(0.4 * note.maturity, 12.0)
+        values = (
+            currencies,
+            note.period,
+            note.periods,
+            gearing,
+            [float(leg.domestic_coupon) for leg in note.legs],
+            float(note.floor),
+            float(min(note.cap, _NO_CAP)),
+            note.first_call or note.periods,
+            _NO_TRIGGER if note.trigger is None else math.log(note.trigger),
+            [0.0, longest / 4, longest],
+        )
+        return cls(*map(np.asarray, values))
+
+
+class Setting(NamedTuple):
+    """All that the paths of one note need from the model. Tables are by coupon date, from today.
+
+    The claims are those of `claim_kinds` at each horizon: first with one period more to run, as
+    they are bought, then as they are sold a period later.
+    """
+
+    factors: Factors
+    log_spots: Float[Array, " pairs"]
+    claims: Claims
+    shifts: Float[Array, "dates currencies"]
+    shifts_ahead: Float[Array, "dates currencies horizons"]
+
+
+def table_length(note: Prdc) -> int:
+    return max(_SHORTEST_TABLE, 1 << note.periods.bit_length())
+
+
+def claim_kinds(pairs: int) -> tuple[Int[np.ndarray, " kinds"], Float[np.ndarray, " kinds"]]:
+    """The currency and power of the domestic bond, each foreign bond and each claim to √S."""
+    foreign = np.arange(1, pairs + 1)
+    return np.r_[0, foreign, foreign], np.r_[0.0, [1.0] * pairs, [0.5] * pairs]
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def setting_of(model: Model, terms: Terms, length: int) -> Setting:
+    currencies, horizons = jnp.asarray(terms.currencies), jnp.asarray(terms.horizons)
+    factors = factors_for(model, currencies)
+    foreign, power = claim_kinds(len(currencies) - 1)
+    tenors = jnp.stack([horizons + terms.period, horizons])
+    hedges = jnp.broadcast_arrays(foreign[None, :, None], power[None, :, None], tenors[:, None])
+    times = _dates(terms, length)[:, None] + jnp.pad(tenors[0], (1, 0))[None]
+    claims, shifts = claims_and_shifts(model, currencies, *map(jnp.ravel, hedges), times.ravel())
+    shifts = shifts.reshape(-1, *times.shape).swapaxes(0, 1)
+    log_values = jnp.log(model.spots[currencies])
+    log_spots = log_values[1:] - log_values[0]
+    return Setting(factors, log_spots, claims, shifts[..., 0], shifts[..., 1:] - shifts[..., :1])
+
+
+@jax.jit
+def steps_of(setting: Setting, terms: Terms, steps_per_year: float) -> Int[Array, "dates factors"]:
+    """The steps from each date to the next."""
+    return step_counts(setting.factors, _dates(terms, len(setting.shifts) + 1)[1:], steps_per_year)
+
+
+def most_steps(model: Model, notes: Sequence[Prdc], steps_per_year: float) -> int:
+    """A bound on the steps of any period of these notes."""
+    most = 1
+    for note in notes:
+        terms = Terms.of(note, model)
+        steps = steps_of(setting_of(model, terms, table_length(note)), terms, steps_per_year)
+        most = max(most, int(np.max(np.asarray(steps))))
+    return most
+
+
+def _dates(terms: Terms, length: int) -> Float[Array, " dates"]:
+    return terms.period * jnp.minimum(jnp.arange(length), terms.periods)
