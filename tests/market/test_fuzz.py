@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.market import test_grids, test_market_file, test_ore
-from tests.market.samples import CURVES, GRID
+from tests.market.samples import CURVES, GRID, SMILE, values
 from wishart_jax.errors import InputError
 from wishart_jax.market.read import market_from_text, read_market
 
@@ -74,3 +74,17 @@ def test_damaged_workbooks(tmp_path):
 def test_arbitrary_bytes(tmp_path, content):
     (tmp_path / "bytes").write_bytes(content)
     use(tmp_path / "bytes")
+
+
+# Left out: a count of days stands in for a spoilt tenor, and a whole spoilt line is a footer.
+@pytest.mark.parametrize(
+    "name", sorted({*test_grids.SAME_SURFACE} - {"other columns", "aligned text"})
+)
+def test_a_spoilt_cell_never_changes_another_quote_or_goes_unreported(read, name):
+    parts = re.split(r"([,\n])", test_grids.SAME_SURFACE[name])
+    for at in (at for at in range(0, len(parts), 2) if parts[at]):
+        text = "".join([*parts[:at], "xyz", *parts[at + 1 :]])
+        with contextlib.suppress(InputError):
+            market = read(text)
+            assert values(market).items() <= SMILE.items(), text
+            assert values(market) == SMILE or market.warnings, text

@@ -45,6 +45,13 @@ SAME_SURFACE = {
     "delta below": "GBPUSD\n,ATM,RR,BF\nTenor,,25D,25D\n" + BODY,
     "delta as numbers": "GBPUSD\nTenor,ATM,RR,BF\n,,25,25\n" + BODY,
     "units row": "GBPUSD\nTenor,ATM,25RR,25BF\n,%,%,%\n" + BODY,
+    "units under a long header": long_file("Pair,Tenor,Type,Data\n,,,[%]", "GBPUSD,{},{},{}"),
+    "last beside mid": long_file("Pair,Tenor,Type,Last,Mid", "GBPUSD,{},{},0.5,{}"),
+    "premium currency": "GBPUSD, previous close\nPremium currency: USD\nTenor,ATM,25RR,25BF\n"
+    + BODY,
+    "a terminal's settings": "GBP,USD,,Bloomberg BGN\nFormat,RR/BF,Side,Bid/Ask\n,ATM,25RR,25BF\n"
+    + BODY,
+    "fractions of years": "GBPUSD\nExpiry,ATM,25RR,25BF\n0.083,7.62,-0.64,0.18\n1,8.15,-1.1,0.29\n",
     "footer": GRID + "\nSource: desk\nAverage,,7.9,-0.9,0.2\n",
     "transposed": "GBPUSD,1M,1Y\nATM,7.62,8.15\n25D RR,-0.64,-1.1\n25D BF,0.18,0.29\n",
     "transposed with a corner": "GBPUSD\nTenor,1 Month,12 months\nATM,7.62,8.15\n"
@@ -94,6 +101,8 @@ def test_every_layout_gives_the_same_surface(read, text):
 REFUSED = {
     "no pair": ("Tenor,ATM,25RR,25BF\n" + BODY, "--pair"),
     "mistyped first tenor": (GRID.replace("1M", "1X"), "line 2.*'1X' is not one"),
+    "no first tenor": ("GBPUSD,ATM,25RR,25BF\n" + BODY[2:], "line 2.*no tenor"),
+    "a bid with no ask": (BID_ASK.replace("Ask", "Aks", 1), "3 Bid and 2 Ask"),
     "mistyped last tenor": (GRID.replace("1Y", "IY"), "line 3.*'IY' is not one"),
     "tenor with no unit": ("GBPUSD\nTenor,ATM\n1,7.62\n12,8.15\n", "Years, Months or Days"),
     "text for a number": (GRID.replace("8.15", "8.l5"), "line 3, column 'ATM'.*not a number"),
@@ -108,7 +117,9 @@ REFUSED = {
     "crossed": (BID_ASK.replace("8.0,8.3", "8.3,8.0"), "above its ask"),
     "two values": (GRID + "GBPUSD,12M,8.2,-1.1,0.29\n", "1Y ATM has conflicting duplicates"),
     "no quotes": ("name,age\nAda,36\n", "no market data in a known layout"),
-    "vega ladder": ("GBPUSD vega\nTenor,ATM,25RR,25BF\n" + BODY, "no market data"),
+    "vega ladder": ("GBPUSD vega\nTenor,ATM,25RR,25BF\n" + BODY, "title that says 'vega'"),
+    "whole strangle vols": ("GBPUSD,ATM,25D strangle\n1Y,8.15,8.44", "excess over ATM"),
+    "a point among commas": ("GBPUSD;ATM;Spot\n1Y;8,15;1.341", "thousands separator"),
     "lognormal caps": ("USD cap vols\nTenor,ATM\n2Y,25.1\n5Y,27.3\n", "no market data"),
     "curve with no currency": ("Tenor,Zero rate\n1Y,3.5\n", "which currency"),
     "expiries with no date": ("GBPUSD\nExpiry,ATM\n2026-04-02,7.62\n", "--date"),
@@ -156,6 +167,10 @@ OTHER_QUOTES = {
     ),
     "spot above": (
         "GBPUSD\nSpot,1.34\nTenor,ATM\n1M,7.62",
+        vols(ATM=0.0762) | {"spot GBPUSD": 1.34},
+    ),
+    "spot beside the header": (
+        "GBPUSD,ATM,,Spot,1.34\n1M,7.62",
         vols(ATM=0.0762) | {"spot GBPUSD": 1.34},
     ),
     "spot in the title": (

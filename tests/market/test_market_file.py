@@ -77,6 +77,7 @@ def test_a_bad_row_is_named(read, row, message):
     [
         ([], {}, "No market was given"),
         ([HEADER], {}, "no quotes"),
+        ([HEADER + "x,\n" * 200_001], {}, "past the limit of 200,000"),
         ([CLEAN.replace("tenor", "term")], {}, "It lacks tenor"),
         ([CLEAN.removeprefix(HEADER)], {}, "needs the header"),
         ([CLEAN, CLEAN.replace("-13", "-12")], {}, "no date in common"),

@@ -251,4 +251,4 @@ def test_default_conventions(pair, adjusted, forward_from, atm):
         atm,
     )
     assert f"convention,{pair},,atm,{atm}\n" in market.to_csv()
-    assert f"{pair} takes the default butterfly=market" in market.notes[0]
+    assert f"Default conventions for {pair}: butterfly=market" in market.notes[0]

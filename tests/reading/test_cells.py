@@ -60,8 +60,9 @@ def test_missing_values():
 @given(
     st.dates(datetime.date(1990, 1, 1), datetime.date(2060, 1, 1)),
     st.sampled_from(
-        ["%Y-%m-%d", "%Y%m%d", "%Y/%m/%d", "%d.%m.%Y", "%d-%b-%y", "%d%b%Y", "%A, %B %d, %Y",
-         "%d %B %Y", "%Y-%m-%dT17:00:00Z", "%d/%m/%Y", "%m/%d/%Y", "%m/%d/%y 5:00 PM"]
+        ["%Y-%m-%d", "%Y%m%d", "%Y%m%d.0", "%Y/%m/%d", "%d.%m.%Y", "%d-%b-%y", "%d%b%Y",
+         "%A, %B %d, %Y", "%d %B %Y", "%Y-%m-%dT17:00:00Z",
+         "%d/%m/%Y", "%m/%d/%Y", "%m/%d/%y 5:00 PM"]
     ),
 )  # fmt: skip
 def test_a_date_is_read_rightly_or_refused_as_ambiguous(date, form):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError, WishartWarning
+from ..errors import WishartWarning
 from .market_options import (
     ConventionOption,
     DateOption,
@@ -36,12 +36,10 @@ def market(
         files, date=date, pair=pair, spot=joined(spot), units=units, conventions=joined(convention)
     )
     sys.stdout.write(understood.to_csv(spreads=spreads))
-    notes, doubts = list(understood.notes), list(understood.warnings)
-    try:
-        doubts += understood.check(min_tenor=None, max_tenor=None)
-    except InputError as error:
-        notes.append(f"Not yet enough to calibrate. {error}")
-    for note in notes:
+    from ..market.checks import review  # SciPy loads only once the input has been accepted.
+
+    notes, doubts = review(understood)
+    for note in (*understood.notes, *notes):
         print(f"note: {note}", file=sys.stderr)
-    for doubt in doubts:
+    for doubt in (*understood.warnings, *doubts):
         warnings.warn(doubt, WishartWarning, stacklevel=1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from .market import Market
 from .names import inverse
+from .quotes import MissingQuotesError, Quote
 from .smile_checks import smile_warnings
 from .smiles import Smile, vol_points
 from .tenors import tenor_years
@@ -26,10 +28,10 @@ _FORWARD_RATE_SPIKE = 0.03
 def check_market(market: Market, smiles: Sequence[Smile], pairs: Sequence[str]) -> list[str]:
     points = vol_points(smiles)
     if not market.pairs:
-        raise InputError("The market has no FX vols. Add a file with ATM vols, at least.")
+        raise MissingQuotesError("The market has no FX vols. Add a file with ATM vols, at least.")
     absent = [pair for pair in pairs if all(point.pair != pair for point in points)]
     if not points:
-        raise InputError(
+        raise MissingQuotesError(
             f"There are no {', '.join(pairs)} vols to fit between --min-tenor and --max-tenor. "
             "Widen them, and check that risk reversals and butterflies come with their ATM vol."
         )
@@ -44,6 +46,24 @@ def check_market(market: Market, smiles: Sequence[Smile], pairs: Sequence[str]) 
         *smile_warnings(smiles, points),
         *vol_triangle_warnings(points),
     ]
+
+
+def review(market: Market) -> tuple[list[str], list[str]]:
+    """Notes and warnings on all of a market, which may be incomplete. Nothing is raised."""
+    try:
+        return [], market.check(min_tenor=None, max_tenor=None)
+    except MissingQuotesError as error:
+        notes = [f"Not yet enough to calibrate. {error}"]
+    except InputError as error:
+        return [], [f"This would stop a calibration. {error}"]
+    # Vols quoted by delta hardly depend on spots and rates, so stand-ins let them be checked.
+    vols = [quote for quote in market.quotes if quote.kind == "vol" and quote.quote[0] != "K"]
+    spots = [Quote("spot", pair, "", "", 1.0) for pair in market.pairs]
+    curves = [Quote("curve", currency, "100Y", "zero", 0.0) for currency in market.currencies]
+    try:
+        return notes, replace(market, quotes=(*vols, *spots, *curves)).check(None, None, None)
+    except InputError:
+        return notes, []
 
 
 def _spot_triangles(market: Market, currencies: set[str]) -> Iterator[str]:

@@ -16,7 +16,7 @@ from .tenors import parse_tenor, tenor_years
 Stated = Mapping[tuple[str, str], str]
 
 VOL_CONVENTIONS = ("butterfly", "premium_adjusted", "forward_delta_from", "atm")
-_CHOICES = {
+_CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
     "butterfly": {"market": ("broker",), "smile": ()},
     "premium_adjusted": {"yes": ("true", "y", "1"), "no": ("false", "n", "0")},
     "atm": {"delta_neutral": ("dns", "dn", "deltaneutral"), "forward": ("atmf", "fwd")},

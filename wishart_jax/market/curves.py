@@ -13,7 +13,7 @@ from .calendars import days_in_year, forward_time, pillar_time
 from .conventions import Stated, pip
 from .discount_curve import DiscountCurve, Pillar, payment_times, solve_pillar
 from .names import G10, seniority
-from .quotes import Quote
+from .quotes import MissingQuotesError, Quote
 from .spots import Spots
 from .tenors import tenor_years
 
@@ -101,7 +101,7 @@ class Curves:
         own = self.own(currency)
         pillars = self._implied_pillars(currency) if currency in self.implied_by else []
         if own is None and not pillars:
-            raise InputError(
+            raise MissingQuotesError(
                 f"The market has no {currency} curve. Add a file with its zero rates, discounts or "
                 f"OIS rates (rows like curve,{currency},1Y,zero,3%), or with FX forwards against "
                 "a currency that has a curve."

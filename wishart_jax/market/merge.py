@@ -12,21 +12,17 @@ from .names import inverse
 from .notes import assumptions
 from .options import Options
 from .quotes import Quote, is_wing
-from .readers.reading import Reading, StatedConvention, located
+from .readers.reading import Reading, StatedConvention, check_value_count, located
 from .tenors import tenor_until
 from .units import Level
 from .values import grouped, quotes_of
-
-# A full ORE file has a few tens of thousands of rows, of which we use a small part.
-MAX_QUOTES = 50_000
 
 
 def merge(readings: Sequence[Reading], options: Options) -> Market:
     date = _keep_one_date(readings, options.date)
     _date_maturities(readings, date)
     _settle_pairs(readings, options.pair)
-    if sum(len(reading.entries) for reading in readings) > 3 * MAX_QUOTES:
-        raise InputError(f"The market is past the limit of {MAX_QUOTES:,} quotes on one date.")
+    check_value_count(sum(len(reading.entries) for reading in readings), "The market")
     quotes: list[Quote] = []
     levels: dict[str, Level] = {}
     # Beside a grid, --units is meant for the grid, not for a layout that has its own units.
@@ -123,8 +119,8 @@ def _settle_pairs(readings: Sequence[Reading], pair: str) -> None:
 
 
 def _skipped(reading: Reading) -> list[str]:
-    counts = [f"{reason} ({count:,})" for reason, count in reading.skipped.items() if count]
-    return [f"{reading.table.name}: skipped {'; '.join(counts)}."] if counts else []
+    counts = reading.skipped_counts()
+    return [f"{reading.table.name}: skipped {counts}."] if counts else []
 
 
 def _without_repeats(quotes: Sequence[Quote]) -> list[Quote]:

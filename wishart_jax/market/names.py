@@ -1,6 +1,7 @@
 """Currency codes and pairs."""
 
 import re
+import unicodedata
 
 from ..errors import InputError
 from ..reading.numbers import shown
@@ -19,7 +20,7 @@ KNOWN_CURRENCIES = G10 | frozenset(
 
 
 def parse_currency(text: str) -> str:
-    code = text.strip().upper() if isinstance(text, str) else ""
+    code = _code(text)
     if not re.fullmatch("[A-Z]{3}", code):
         raise InputError(f"{shown(text)} is not a currency. Use three letters, such as USD.")
     return code
@@ -27,8 +28,7 @@ def parse_currency(text: str) -> str:
 
 def parse_pair(text: str) -> str:
     """EURUSD from eur/usd, EUR-USD, EUR USD and the like."""
-    code = text.strip().upper() if isinstance(text, str) else ""
-    match = re.fullmatch(r"([A-Z]{3}) ?[-/_.:\\]? ?([A-Z]{3})", code)
+    match = re.fullmatch(r"([A-Z]{3}) ?[-/_.:\\]? ?([A-Z]{3})", _code(text))
     if not match or match[1] == match[2]:
         raise InputError(f"{shown(text)} is not a currency pair. Write it like EURUSD or EUR/USD.")
     return match[1] + match[2]
@@ -41,3 +41,7 @@ def inverse(pair: str) -> str:
 def seniority(currency: str) -> tuple[bool, bool, str]:
     """A sort key that puts first the currencies that others are quoted against."""
     return currency != "USD", currency != "EUR", currency
+
+
+def _code(text: object) -> str:
+    return unicodedata.normalize("NFKC", text).strip().upper() if isinstance(text, str) else ""

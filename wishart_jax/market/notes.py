@@ -13,11 +13,14 @@ def assumptions(market: Market) -> list[str]:
 
 
 def _default_conventions(market: Market) -> list[str]:
-    defaults: dict[str, list[str]] = {}
+    defaults: dict[tuple[str, bool], list[str]] = {}
     for (name, convention), value in conventions_in_force(market).items():
         if (name, convention, value) not in market.stated:
-            defaults.setdefault(name, []).append(f"{convention}={value}")
-    return [f"{name} takes the default {', '.join(used)}." for name, used in defaults.items()]
+            defaults.setdefault((name, convention == "pip"), []).append(f"{convention}={value}")
+    names: dict[str, list[str]] = {}
+    for (name, _), used in defaults.items():
+        names.setdefault(", ".join(used), []).append(name)
+    return [f"Default conventions for {', '.join(own)}: {used}." for used, own in names.items()]
 
 
 def _curve_sources(market: Market) -> list[str]:

@@ -32,6 +32,10 @@ _RANGES = {
 }
 
 
+class MissingQuotesError(InputError):
+    """The market is sound as far as it goes, but lacks something that is needed."""
+
+
 @dataclass(frozen=True)
 class Quote:
     """One row of a market file. `spread` is ask less bid; `place` is where it was read."""
@@ -70,7 +74,7 @@ def parse_vol_quote(text: str) -> str:
 
 
 def delta_label(delta: float, shape: str) -> str:
-    limit = 50 if shape in ("RR", "BF") else 100
+    delta, limit = round(delta, 4), 50 if shape in ("RR", "BF") else 100
     if not 1 <= delta < limit:
         raise InputError(
             f"{delta:g} is not the delta of a {shape} quote. "

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..reading.tables import Table, read_tables, table_from_text
+from ..reading.tables import read_tables, table_from_text
 from .market import Market
 from .merge import merge
 from .options import parse_options
@@ -66,27 +66,23 @@ def _flattened(sources: Iterable[Any]) -> Iterator[Any]:
 
 
 def _read_source(source: Any, date: datetime.date | None) -> list[Reading]:
-    tables = read_tables(source)
-    found = [_read_table(table, date) for table in tables]
-    readings = [reading for reading in found if reading is not None]
+    found = [
+        read_market_file(table) or read_ore(table, date) or read_grid(table)
+        for table in read_tables(source)
+    ]
+    readings = [reading for reading in found if reading.is_recognised]
     if not readings:
-        raise _unknown_layout(str(source) if tables[0].sheet else tables[0].name)
+        name = str(source) if found[0].table.sheet else found[0].table.name
+        skipped = "; ".join(filter(None, (reading.skipped_counts() for reading in found[:5])))
+        raise InputError(
+            f"{name}: no market data in a known layout{skipped and f'; skipped {skipped}'}. "
+            "Expected a market file (header kind,name,tenor,quote,value), ORE market data, a grid "
+            "with tenors such as 1M against quotes such as ATM, 25RR and 25BF, a grid of zero "
+            "rates or discounts by currency, or one quote a row with its tenor and type."
+        )
     readings[0].notes += [
-        f"{table.name}: skipped, since it holds no market data in a known layout."
-        for table, reading in zip(tables, found, strict=True)
-        if reading is None
+        f"{reading.table.name}: skipped, since it holds no market data in a known layout."
+        for reading in found
+        if not reading.is_recognised
     ]
     return readings
-
-
-def _read_table(table: Table, date: datetime.date | None) -> Reading | None:
-    return read_market_file(table) or read_ore(table, date) or read_grid(table)
-
-
-def _unknown_layout(name: str) -> InputError:
-    return InputError(
-        f"{name}: no market data in a known layout. Expected a market file (header "
-        "kind,name,tenor,quote,value), ORE market data, a grid with tenors such as 1M against "
-        "quotes such as ATM, 25RR and 25BF, a grid of zero rates or discounts by currency, or one "
-        "quote a row with its tenor and type."
-    )

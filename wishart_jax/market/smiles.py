@@ -156,7 +156,7 @@ def _butterflies(smiles: Sequence[Smile]) -> dict[tuple[int, float], float]:
 def _solve_strangles(
     smiles: Sequence[Smile], tasks: Sequence[tuple[int, list[float]]]
 ) -> dict[tuple[int, float], float]:
-    solved = {}
+    solved: dict[tuple[int, float], float] = {}
     for count in {len(deltas) for _, deltas in tasks}:
         group = [(index, smiles[index], deltas) for index, deltas in tasks if len(deltas) == count]
         root = np.sqrt([[smile.expiry] for _, smile, _ in group])

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable
 
-from ..errors import InputError
 from .names import seniority
-from .quotes import Quote
+from .quotes import MissingQuotesError, Quote
 
 
 class Spots:
@@ -28,7 +27,7 @@ class Spots:
     def rate(self, pair: str) -> float:
         rate = self._along_tree(pair[:3], pair[3:])
         if rate is None:
-            raise InputError(
+            raise MissingQuotesError(
                 f"The market has no spot for {pair}. Give it with --spot {pair}=RATE, "
                 f"or add the row spot,{pair},,,RATE."
             )

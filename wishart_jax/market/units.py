@@ -77,8 +77,7 @@ def level_unit(cells: Sequence[Cell], claims: Claims) -> Choice:
     name, size = cells[0].entry.name, median(cell.number.value for cell in cells)
     if size <= 0:
         return Choice("decimal")
-    pegged = frozenset((name[:3], name[3:])) in _PEGS
-    low, high = (0.0002, 0.15) if pegged else (0.004, 1.5)
+    low, high = (0.0002, 0.15) if _is_pegged(name) else (0.004, 1.5)
     possible = [unit for unit in PLACES if low <= size * 10.0 ** PLACES[unit] < high]
     # Where percent and decimals overlap, only a statement settles it.
     likely = [unit for unit in possible if unit != "bp"]
@@ -129,17 +128,19 @@ def check_vols(cells: Sequence[Cell]) -> None:
     if not levels:
         return
     level = median(cell.number.value for cell in levels)
-    at_tenor = {cell.entry.tenor: cell.number.value for cell in levels}
+    at_tenor = {cell.entry.tenor: cell.number.value for cell in levels if cell.entry.quote == "ATM"}
     for entry, number in cells:
         if is_wing(entry.quote):
-            odd = abs(number.value) > 2 * max(level, at_tenor.get(entry.tenor, 0))
+            # A butterfly as large as ATM is the whole vol of the strangle.
+            most = 5 if _is_pegged(entry.name) else 0.85 if entry.quote.endswith("BF") else 2
+            odd = abs(number.value) > most * at_tenor.get(entry.tenor, 2 * level)
         else:
             odd = number.value > 0 and not level / 20 < number.value < level * 20
         if odd:
             raise InputError(
                 f"{entry.place}: {entry.name} {entry.tenor} {entry.quote} reads as "
                 f"{100 * number.value:.4g}%, while the pair's vols are near {100 * level:.3g}%. "
-                "Write all of them in the same units, or put % after those in percent."
+                "Write all of them in the same units, and a butterfly as its excess over ATM."
             )
 
 
@@ -153,6 +154,10 @@ def check_wings_share_percent(wings: Sequence[Cell], level: float) -> None:
             f"risk reversals and butterflies (at most {largest.entry.cell}) look like decimals. "
             "Use the same units for all, or give --units vols=percent if they are that small."
         )
+
+
+def _is_pegged(pair: str) -> bool:
+    return frozenset((pair[:3], pair[3:])) in _PEGS
 
 
 def _ceilings(currency: str) -> tuple[float, float]:

@@ -50,7 +50,7 @@ def _numbers(reading: Reading) -> Iterable[Cell]:
             reading.skipped["ON, TN and SN quotes"] += 1
         else:
             with located(entry.place):
-                number = reading.table.number(entry.cell)
+                number = reading.table.number(entry.cell, thousands=False)
                 if number.unit and not units.family(entry) and entry.quote != "discount":
                     raise InputError(f"a {entry.kind} takes no {number.unit}. Give a plain number.")
             yield Cell(entry, number)
@@ -129,6 +129,7 @@ def _mids(cells: Sequence[Cell], reading: Reading) -> list[Quote]:
             )
         spread = _rounded(values["ask"] - values["bid"])
         mid = _rounded((values["ask"] + values["bid"]) / 2) if mid is None else mid
+    mid = values.get("last") if mid is None else mid
     if mid is None:
         reading.skipped["quotes with no mid and only one side"] += 1
         return []

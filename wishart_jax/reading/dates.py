@@ -27,6 +27,10 @@ _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 _DAY_AND_NAME = re.compile(rf"(\d{{1,2}})(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}[-/ ,]*(\d{{4}}|\d\d)")
 _NAME_AND_DAY = re.compile(rf"{_NAME}[-/ ](\d{{1,2}})(?:st|nd|rd|th)?[-/ ,]+(\d{{4}}|\d\d)")
 _YEAR_AND_NAME = re.compile(rf"(\d{{4}})[-/ ]{_NAME}[-/ ](\d{{1,2}})")
+# 20260303 after a spreadsheet has formatted it as a number.
+_FORMATTED_NUMBER = re.compile(
+    r"(\d{8})[.,]0+|(\d\d)[,. '](\d{3})[,. '](\d{3})|(\d)[.,](\d{6,7})0*e\+?0?7"
+)
 _SERIAL = re.compile(r"[3-6]\d{4}(?:\.\d+)?")
 _SERIAL_ORIGIN = datetime.date(1899, 12, 30)
 
@@ -76,6 +80,8 @@ def _readings(text: str) -> Readings:
     if len(text) > 60:
         return None, None
     text = _TIME.sub("", _WEEKDAY.sub("", " ".join(text.lower().split()).removeprefix("'")))
+    if match := _FORMATTED_NUMBER.fullmatch(text):
+        text = "".join(part for part in match.groups() if part).ljust(8, "0")
     if match := _YEAR_LAST.fullmatch(text):
         first, mark, second, year = match.groups()
         day_first = _date(year, second, first)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from ..errors import InputError
@@ -40,6 +41,7 @@ class Number(NamedTuple):
     unit: str
 
 
+@lru_cache(maxsize=65536)
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty or says so: #N/A, NaN, a dash, a spreadsheet's error."""
     return _MISSING.fullmatch(cell.strip()) is not None
@@ -63,7 +65,7 @@ def parse_number(cell: str, decimal_mark: DecimalMark = ".") -> Number:
         if decimal_mark == "?":
             raise InputError(
                 f"{shown(cell)} may have a decimal mark or a thousands separator, and the file "
-                "does not show which. Use decimal points throughout, and no separators."
+                "does not settle which. Use one decimal mark throughout, and no separators."
             )
         plain = re.sub("[.,]", "." if decimal_mark in digits else "", digits)
     else:
@@ -91,6 +93,8 @@ def decimal_mark_of(cells: Iterable[str], delimiter: str = "") -> DecimalMark:
     if shown_marks:
         return "?" if len(shown_marks) == 2 else "," if "," in shown_marks else "."
     has_commas = any(mark.startswith(",") for mark in open_marks)
+    if delimiter == ";" and open_marks == {","}:
+        return ","
     return "?" if has_commas or (delimiter == ";" and ".000" in open_marks) else "."
 
 
@@ -110,6 +114,7 @@ def shown(cell: object) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+@lru_cache(maxsize=65536)
 def _match(cell: str) -> re.Match[str] | None:
     if len(cell) > _LONGEST:
         return None
@@ -118,6 +123,8 @@ def _match(cell: str) -> re.Match[str] | None:
     text = cell.translate(_DASHES).strip().lower().removeprefix("'")
     if bracketed := re.fullmatch(r"\(([0-9.,].*)\)(%?)", text):
         text = f"-{bracketed[1]}{bracketed[2]}"
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     match = _NUMBER.fullmatch(text)
     return match if match and _plain_digits(match["digits"]) else None
 

@@ -53,9 +53,13 @@ class Table:
         """Where a row is, to start a message."""
         return f"{self.name}, {'line' if self.delimiter else 'row'} {row.number}"
 
-    def number(self, cell: str) -> Number:
-        """`parse_number` with this table's decimal mark."""
-        return parse_number(cell, self.decimal_mark)
+    def number(self, cell: str, *, thousands: bool = True) -> Number:
+        """`parse_number` with this table's decimal mark.
+
+        Without `thousands`, 1.173 among decimal commas is refused instead of being read as 1173.
+        """
+        mark = self.decimal_mark
+        return parse_number(cell, mark if thousands or mark in cell else "?")
 
 
 def read_tables(source: Any) -> list[Table]:

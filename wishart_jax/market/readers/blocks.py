@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from ...reading.dates import is_date
 from ...reading.numbers import is_missing, is_number
@@ -21,6 +22,7 @@ class Block:
     spots: list[tuple[Row, str]] = field(default_factory=list)
 
 
+@lru_cache(maxsize=65536)
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, or a bid and an ask like 8.0/8.3."""
     if "/" not in cell:
@@ -28,6 +30,7 @@ def is_value(cell: str) -> bool:
     return cell.count("/") == 1 and all(map(is_number, cell.split("/")))
 
 
+@lru_cache(maxsize=65536)
 def is_role(cell: str) -> bool:
     """Whether a cell only says what stands in its column, as Tenor and Pair do."""
     facts = describe(cell)
@@ -63,10 +66,14 @@ def panels(rows: Sequence[Row]) -> list[list[Row]]:
 def blocks(rows: Sequence[Row]) -> Iterator[Block]:
     block, headed = Block(), False
     for row in rows:
-        if spot := _labelled_spot(row):
-            block.spots.append((row, spot))
+        if at := _labelled_spot(row):
+            block.spots.append((row, row.cells[at]))
+            # The spot may be noted beside a header, which then ends before it.
+            is_header = any(has(describe(cell), "shape") for cell in row.cells[: at - 1])
             if not block.body:
-                block.above.append(Row(row.number, (" ".join(row.cells),)))
+                cells = _trimmed(row.cells[: at - 1]) if is_header else (" ".join(row.cells),)
+                block.above.append(Row(row.number, cells))
+                headed = headed or is_header
         elif row.is_comment and block.body:
             continue
         elif not row.is_comment and _is_data(row, block, headed):
@@ -84,16 +91,18 @@ def _trimmed(cells: tuple[str, ...]) -> tuple[str, ...]:
     return cells[: max(column for column, cell in enumerate(cells) if cell) + 1]
 
 
-def _labelled_spot(row: Row) -> str:
-    """The one number of a row that has no tenor and no date of its own, if "Spot" is before it."""
-    if not any("spot" in cell.lower() for cell in row.cells):
-        return ""
-    cells = [cell for cell in row.cells if cell]
-    numbers = [n for n, cell in enumerate(cells) if is_value(cell)]
-    if len(numbers) != 1 or numbers == [0] or is_date(cells[0]) or any(map(find_tenor, cells)):
-        return ""
-    label = describe(cells[numbers[0] - 1])
-    return cells[numbers[0]] if ("series", "spot") in label and not has(label, "side") else ""
+def _labelled_spot(row: Row) -> int | None:
+    """The column of a row's one number, if "Spot" is before it and the row has no tenor or day."""
+    if "spot" not in "".join(row.cells).lower():
+        return None
+    filled = [column for column, cell in enumerate(row.cells) if cell]
+    numbers = [column for column in filled if is_value(row.cells[column])]
+    if len(numbers) != 1 or numbers[0] == filled[0]:
+        return None
+    if is_date(row.cells[filled[0]]) or any(map(find_tenor, row.cells)):
+        return None
+    label = describe(row.cells[filled[filled.index(numbers[0]) - 1]])
+    return numbers[0] if ("series", "spot") in label and not has(label, "side") else None
 
 
 def _may_be_header(row: Row) -> bool:
@@ -103,23 +112,35 @@ def _may_be_header(row: Row) -> bool:
 
 
 def _is_data(row: Row, block: Block, headed: bool) -> bool:
-    filled = [(column, cell) for column, cell in enumerate(row.cells) if cell]
-    first_column, first = filled[0]
-    labels = [(column, cell) for column, cell in filled if not (is_value(cell) or is_missing(cell))]
-    if labels and labels[0][1] is first and is_role(first):
+    filled = [cell for cell in row.cells if cell]
+    labels = [cell for cell in filled if not (is_value(cell) or is_missing(cell))]
+    starts_with_label = labels[:1] == filled[:1]
+    if starts_with_label and is_role(filled[0]):
         return False
-    tenors = [cell for _, cell in labels if find_tenor(cell)]
     if len(labels) == len(filled):
-        if len(tenors) != 1:
-            return bool(block.body) and is_date(first)
-        return has(describe(tenors[0]), "tenor") and (headed or bool(block.body))
-    if len(filled) == 1 and not block.body:
+        return _lacks_only_numbers(row, block, headed)
+    if len(filled) == 1 and not (headed or block.body):
         return False
-    if block.body or tenors or any(is_date(cell) for _, cell in labels):
+    if block.body or any(find_tenor(cell) or is_date(cell) for cell in labels):
         return True
-    if labels and labels[0][0] == first_column:
-        return headed or has(describe(first), "tenor")
-    # A row that starts with a number is a header of deltas or strikes, or has its tenor in years.
-    return (headed and any(is_role(above.cell(first_column)) for above in block.above[-3:])) or (
-        headed and first_column == 0
+    if starts_with_label:
+        return headed or any(has(describe(cell), "tenor", "shape") for cell in labels)
+    # A row that starts with a number has its tenor in years, or is a header of deltas or strikes.
+    column = row.cells.index(filled[0])
+    if headed and (column == 0 or any(is_role(above.cell(column)) for above in block.above[-3:])):
+        return True
+    strikes = any(("role", "strike") in describe(c) for r in block.above[-3:] for c in r.cells)
+    return not strikes and not all(cell.isdigit() or not is_value(cell) for cell in filled)
+
+
+def _lacks_only_numbers(row: Row, block: Block, headed: bool) -> bool:
+    """Whether a row of text has the labels of a row of data: one tenor, a ticker or a date."""
+    if not (headed or block.body):
+        return False
+    tenors = [cell for cell in row.cells if find_tenor(cell)]
+    if len(tenors) == 1:
+        return has(describe(tenors[0]), "tenor")
+    first = describe(row.cells[0])
+    return (has(first, "tenor") and has(first, "shape")) or (
+        bool(block.body) and has(first, "date")
     )

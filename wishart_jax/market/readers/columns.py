@@ -1,10 +1,11 @@
 """The titles and headers of a block, and which of its columns hold labels and which values."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...reading.dates import is_date
-from ...reading.numbers import is_missing
+from ...reading.numbers import is_missing, shown
 from ...reading.tables import Row
 from ..tenors import find_tenor
 from .blocks import Block, is_role, is_value
@@ -24,6 +25,10 @@ class Column(NamedTuple):
     header: str
     facts: Facts
 
+    @property
+    def name(self) -> str:
+        return f"column {shown(self.header) if self.header else self.position + 1}"
+
 
 class Layout(NamedTuple):
     titles: list[Row]
@@ -37,7 +42,8 @@ def lay_out(block: Block, earlier_headers: Sequence[Row]) -> Layout:
     width = max(len(row.cells) for row in (*block.body, *block.above))
     cells = [[c for row in sample if not is_missing(c := row.cell(n))] for n in range(width)]
     textual = [sum(map(is_value, column)) < len(column) / 2 for column in cells]
-    titles, headers = list(block.above), []
+    titles = list(block.above)
+    headers: list[Row] = []
     while titles and len(headers) < _MOST_HEADER_ROWS and _is_header(titles[-1], textual, headers):
         headers.insert(0, titles.pop())
     headers = headers or list(earlier_headers)
@@ -61,24 +67,53 @@ def _is_header(row: Row, textual: list[bool], below: list[Row]) -> bool:
     filled = [cell for cell in row.cells if cell]
     if len(filled) == 2 and is_date(filled[1]) and ("role", "date") in describe(filled[0]):
         return False
+    if all(map(_is_unit, filled)):
+        return len(filled) > 1 or not below
+    if below and all(_is_unit(cell) for cell in below[0].cells if cell):
+        below = []
     if not below:
         lone_header = len(filled) == 1 and textual.count(False) == 1
         return bool(over_values) and (len(filled) > 1 or lone_header)
     if len(filled) == 1 and has(describe(filled[0]), "topic", "unknown", "pair"):
         return False
-    corner = describe(row.cells[0])
-    if has(corner, "pair") and has(corner, "shape"):
-        return False  # A title that its commas have split: "GBPUSD ATM, RR and BF".
+    if _is_split_title(row):
+        return False
     quotes = any(has(describe(cell), "shape", "side", "delta", "days") for cell in over_values)
     is_prose = any(has(describe(cell), "unknown") for cell in filled)
     return len(named) > 1 or (quotes and not is_prose)
 
 
+def _is_split_title(row: Row) -> bool:
+    """Text that only happens to stand over columns: "EUR,USD", "Format,RR/BF", "As of,3 Mar 26"."""
+    facts = [describe(cell) for cell in row.cells]
+    corner = facts[0]
+    return (
+        (has(corner, "pair") and has(corner, "shape"))
+        or (has(corner, "currency") and has(describe(row.cell(1)), "currency"))
+        or any(len(values(each, "shape")) > 1 or len(values(each, "side")) > 1 for each in facts)
+        or any(("role", "date") in each for each in facts[1:] if any(map(is_date, row.cells)))
+    )
+
+
+def _is_unit(cell: str) -> bool:
+    """Whether a cell is like % or [years], as in a row of units under a header."""
+    facts = describe(cell)
+    bracketed = cell[0] + cell[-1] in ("()", "[]") and not names_a_quote(facts)
+    return bracketed or is_missing(cell) or {field for field, _ in facts} == {"unit"}
+
+
 def _role(header: list[str], cells: list[str], is_text: bool, position: int) -> str:
-    lowest = next((text for text in reversed(header) if text), "")
+    lowest = next((text for text in reversed(header) if text and not _is_unit(text)), "")
     facts = describe(lowest)
     if is_role(lowest):
+        facts |= describe(header[-1])
         role = next(role for role in _ROLES if ("role", role) in facts)
+        if (
+            role == "tenor"
+            and not is_text
+            and any(re.search(r"^\d\d?[.,]\d*[1-9]", c) for c in cells)
+        ):
+            return "Y"  # Only years come in fractions.
         # "Strike" under "25D Call" is the strike of that quote, not a label of its row.
         under_quote = not is_text and has(_facts(header), "shape")
         return "ignored" if under_quote else role

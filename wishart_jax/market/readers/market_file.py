@@ -10,7 +10,7 @@ from ..display import COLUMNS
 from ..names import parse_currency, parse_pair
 from ..quotes import CURVE_QUOTES, FORWARD_QUOTES, KINDS, cap_label, parse_vol_quote
 from ..tenors import parse_tenor
-from .reading import Entry, Reading, StatedConvention, located
+from .reading import Entry, Reading, StatedConvention, check_value_count, located
 
 _ALL_KINDS = ("date", *KINDS, "convention")
 _SIDES = {"value": "mid", "bid": "bid", "ask": "ask", "spread": "spread"}
@@ -22,6 +22,8 @@ def read_market_file(table: Table) -> Reading | None:
     if start is None:
         _refuse_near_miss(table)
         return None
+    if "date" not in (_columns(table.rows[start]) or ()):
+        check_value_count(len(table.rows) - start - 1, table.name)
     reading = Reading(table, decimal_format=True)
     for row in table.rows[:start]:
         if len(row.cells) >= len(COLUMNS) and row.cells[0].lower() in _ALL_KINDS:

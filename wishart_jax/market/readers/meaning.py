@@ -53,7 +53,7 @@ class Labels(NamedTuple):
 @lru_cache(maxsize=65536)
 def meaning(labels: Labels) -> Meaning | None:
     """None if the cell is not a quote that the model can use."""
-    key = None if labels.own("other") else _key(labels)
+    key = None if labels.own("other") or labels.own("aside") else _key(labels)
     if key is None:
         return None
     kind, name, quote, days_used = key
@@ -61,8 +61,7 @@ def meaning(labels: Labels) -> Meaning | None:
     if days_used in days:
         days.remove(days_used)
     tenor = f"{days[0]}D" if days and not labels.own("tenor") else labels.one("tenor")
-    sides = labels.own("side")
-    side = "spread" if "spread" in sides else "" if sides == ["ask", "bid"] else labels.one("side")
+
     stated = values(labels.row.union(labels.column, *labels.titles), "convention")
     names = [convention.partition(":")[0] for convention in stated]
     return Meaning(
@@ -70,7 +69,7 @@ def meaning(labels: Labels) -> Meaning | None:
         name,
         "" if kind == "spot" else tenor or next(iter(labels.own("time")), ""),
         quote,
-        "mid" if quote == "basis" and side == "spread" and not sides[1:] else side or "mid",
+        _side(labels, quote),
         labels.one("unit"),
         labels.one("on") if kind == "vol" and quote[-1] in "CPR" else "",
         int(labels.one("compounding") or 0) if quote == "zero" else 0,
@@ -78,6 +77,15 @@ def meaning(labels: Labels) -> Meaning | None:
             c for c, n in zip(stated, names, strict=True) if c[-1] != ":" and names.count(n) == 1
         ),
     )
+
+
+def _side(labels: Labels, quote: str) -> str:
+    sides = set(labels.own("side") or [labels.one("side") or "mid"])
+    if sides == {"spread"} and quote == "basis":
+        return "mid"
+    if sides >= {"bid", "ask"}:
+        sides = sides - {"bid", "ask"} | {"mid"}
+    return next(side for side in ("spread", "bid", "ask", "mid", "last") if side in sides)
 
 
 def _key(labels: Labels) -> tuple[str, str, str, str] | None:

@@ -15,14 +15,15 @@ from .reading import Entry, Reading, StatedConvention, located
 
 _KEY = re.compile(r"[A-Z_]{2,}/[A-Z_]{4,}/[^\s,;]+", re.IGNORECASE)
 _JOINED = re.compile(rf"(?:(.*?)[\s,;]+)?({_KEY.pattern})[\s,;]+(.*)", re.IGNORECASE)
-_KNOWN = ("FX/", "FXFWD/", "FX_OPTION/", "CAPFLOOR/", "IR_SWAP/", "MM/", "ZERO/", "DISCOUNT/")
+_KNOWN = re.compile(
+    r"(?<![^\s,;])(FX|FXFWD|FX_OPTION|CAPFLOOR|IR_SWAP|MM|ZERO|DISCOUNT)/RATE\w*/", re.IGNORECASE
+)
 _LONGEST_LINE = 500
 
 
 def read_ore(table: Table, asked: datetime.date | None) -> Reading | None:
     """The quotes that the model can use, or None if the table is not ORE market data."""
-    keys = (_KEY.search(" ".join(row.cells)[:_LONGEST_LINE]) for row in table.rows)
-    if not any(key and key[0].upper().startswith(_KNOWN) for key in keys):
+    if not any(_KNOWN.search(" ".join(row.cells)) for row in table.rows):
         return None
     reading = Reading(table, decimal_format=True)
     by_date: dict[str, list[Line]] = {}

@@ -9,11 +9,14 @@ from typing import NamedTuple
 from ...errors import InputError
 from ...reading.tables import Table
 
+# Fifty pairs with bids and asks at five deltas and twenty tenors come to 22,000.
+MAX_VALUES = 200_000
+
 
 class Entry(NamedTuple):
     """A quote's cell and what its labels say. An empty `name`, `date` or `unit` was not given.
 
-    `side` is mid, bid, ask or spread. `on` is the currency that a call or a risk reversal is
+    `side` is mid, bid, ask, spread or last. `on` is the currency that a call or a risk reversal is
     labelled with, as in "25D Call USD". The rates of one `block` share their units. A zero
     rate compounds `compounding` times a year: 0 is continuous and −1 simple. A `tenor` of "@" and
     a date is a maturity.
@@ -54,6 +57,21 @@ class Reading:
     skipped: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_recognised(self) -> bool:
+        return self.decimal_format or bool(self.entries)
+
+    def skipped_counts(self) -> str:
+        return "; ".join(f"{reason} ({count:,})" for reason, count in self.skipped.items() if count)
+
+
+def check_value_count(count: int, name: str) -> None:
+    if count > MAX_VALUES:
+        raise InputError(
+            f"{name} is past the limit of {MAX_VALUES:,} values on one date. "
+            "Keep only the quotes that you need."
+        )
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """What the label cells of each row of a block say."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from ...reading.dates import is_date
@@ -27,30 +28,41 @@ class LabelledRow(NamedTuple):
 def labelled_rows(
     body: Sequence[Row], columns: Sequence[Column], table: Table
 ) -> Iterator[LabelledRow]:
+    dates = [column.position for column in columns if column.role == "date"]
     labels = [column for column in columns if column.role not in ("value", "ignored")]
     above: dict[int, str] = {}
+    # A file of many dates repeats the same few labels.
+    known: dict[tuple[str, ...], tuple[Facts, str]] = {}
     for row in body:
-        facts, by_role = NOTHING, {}
-        for column in labels:
-            cell = row.cell(column.position) or above.get(column.position, "")
-            if is_missing(cell):
-                continue
-            if column.role == "date" and not find_tenor(cell):
-                by_role["date"] = above[column.position] = cell
-            elif column.role == "tenor" and is_date(cell):
-                by_role["maturity"] = "@" + cell
-            elif column.role in ("base", "counter") and has(describe(cell), "currency"):
-                by_role[column.role] = above[column.position] = cell.upper()
-            else:
-                with located(table.place(row)):
-                    found = _cell_facts(cell, column.role, table)
-                facts |= found
-                # A merged cell names a pair, a currency or a tenor once for the rows beside it.
-                if all(field in ("pair", "currency", "tenor") for field, _ in found):
-                    above[column.position] = cell
-        if "base" in by_role or "counter" in by_role:
-            facts |= describe(by_role.get("base", "") + by_role.get("counter", ""))
-        yield LabelledRow(row, facts, by_role.get("date", ""), by_role.get("maturity", ""))
+        cells = {c.position: row.cell(c.position) or above.get(c.position, "") for c in labels}
+        above |= {n: cell for n, cell in cells.items() if n in dates or _may_be_merged(cell)}
+        days = [cells.pop(n) for n in dates if not find_tenor(cells[n])]
+        key = tuple(cells.get(column.position, "") for column in labels)
+        if key not in known:
+            with located(table.place(row)):
+                known[key] = _row_facts(key, labels, table)
+        facts, maturity = known[key]
+        yield LabelledRow(row, facts, next((d for d in days if not is_missing(d)), ""), maturity)
+
+
+@lru_cache(maxsize=65536)
+def _may_be_merged(cell: str) -> bool:
+    """A merged cell names a pair, a currency or a tenor once for the rows beside it."""
+    return {field for field, _ in describe(cell)} in ({"pair"}, {"currency"}, {"tenor"})
+
+
+def _row_facts(cells: Sequence[str], labels: Sequence[Column], table: Table) -> tuple[Facts, str]:
+    facts, maturity, currencies = NOTHING, "", {}
+    for cell, column in zip(cells, labels, strict=True):
+        if is_missing(cell):
+            continue
+        if column.role == "tenor" and is_date(cell):
+            maturity = "@" + cell
+        elif column.role in ("base", "counter") and has(describe(cell), "currency"):
+            currencies[column.role] = cell.upper()
+        else:
+            facts |= _cell_facts(cell, column.role, table)
+    return facts | describe(currencies.get("base", "") + currencies.get("counter", "")), maturity
 
 
 def _cell_facts(cell: str, role: str, table: Table) -> Facts:

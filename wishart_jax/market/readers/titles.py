@@ -37,7 +37,8 @@ def read_titles(rows: Sequence[Row], table: Table, before: Titles) -> Titles:
 
     If its title is only a name, as in a section for each pair, it keeps the rest too.
     """
-    own, date, spots = [], before.date, []
+    own: list[Facts] = []
+    date, spots = before.date, []
     for row in rows[-20:]:
         text = " ".join(filter(None, row.cells))
         facts = describe(text)

@@ -22,6 +22,7 @@ PHRASES = tuple(
         (r"SMILE.?(?:STRANGLES?|FLY|FLIES|BF|BUTTERFL(?:Y|IES))", "SMILEFLY"),
         (r"(?:NOT?|NON).?PREM(?:IUM)?.?ADJ\w*|PREM(?:IUM)?.?(?:EXCL|UNADJ)\w*", "UNADJUSTED"),
         (r"PREM(?:IUM)?.?(?:ADJ|INCL)\w*", "PREMIUMADJUSTED"),
+        (r"PREM(?:IUM)?.?(?:CCY|CURRENCY|IN|PAID)", "NOTE"),
         (r"SPOT.?DELTAS?", "SPOTDELTA"),
         (r"(?:FORWARD|FWD).?DELTAS?", "FORWARDDELTA"),
         (r"DELTA.?STRIKE", "DELTA"),
@@ -86,7 +87,8 @@ _MEANINGS = {
     "currency=AUD index=ois": "AONIA",
     "pair=GBPUSD": "CABLE",
     "tenor=1D": "OVERNIGHT",
-    "value=number": "VALUE VALUES DATA LAST CLOSE PRICE PX LEVEL QUOTE QUOTES",
+    "value=number side=last": "LAST CLOSE",
+    "value=number": "VALUE VALUES DATA PRICE PX LEVEL QUOTE QUOTES",
     "value=rate": "RATE RATES",
     "role=tenor": "TENOR TENORS EXP EXPIRY EXPIRIES EXPIRATION MATURITY MATURITIES MAT TERM PERIOD "
     "PILLAR DELIVERY SETTLE SETTLEMENT END LAUFZEIT",
@@ -102,19 +104,22 @@ _MEANINGS = {
     "UNDERLYING NAME TYPE FIELD SIDE UNIT UNITS KIND",
     "role=ignored": "COMMENT COMMENTS NOTE NOTES REMARK REMARKS SOURCE UPDATED TIME ID",
     # Tables and columns that have the look of quotes, and hold something else.
-    "other=yes": "VEGA GAMMA THETA VANNA VOLGA REGA SEGA DV PNL POSITION POSITIONS NOTIONAL "
+    "other=": "VEGA GAMMA THETA VANNA VOLGA REGA SEGA DV PNL POSITION POSITIONS NOTIONAL "
     "NOTIONALS EXPOSURE EXPOSURES SENSITIVITY SENSITIVITIES LADDER LIMIT LIMITS CHANGE CHANGES "
-    "CHG DIFF PREV PREVIOUS SHOCK SHOCKS SWAPTION SWAPTIONS CORRELATION CORRELATIONS REALISED "
+    "CHG DIFF SHOCK SHOCKS SWAPTION SWAPTIONS CORRELATION CORRELATIONS REALISED "
     "REALIZED WEIGHT WEIGHTS VOLUME PREMIUM PREMIUMS INFLATION CDS CAPLET CAPLETS",
-    "other=column": "TOTAL AVERAGE SUM HIGH LOW OPEN SIZE",
+    # These mark only their own row or column as something else.
+    "aside=": "TOTAL AVERAGE SUM HIGH LOW OPEN SIZE PREV PREVIOUS PRIOR",
     "": "FX IN THE OF AND FOR IMPLIED MARKET SURFACE FACTOR FACTORS CURNCY BGN SHEET VALUATION "
     "TRADE BUSINESS OPTION D",
 }
-WORDS: dict[str, tuple[Fact, ...]] = {
-    word: tuple((fact.partition("=")[0], fact.partition("=")[2]) for fact in meaning.split())
+# The meanings come second, since BGN is more often a price source than the lev.
+WORDS: dict[str, tuple[Fact, ...]] = {code: (("currency", code),) for code in KNOWN_CURRENCIES}
+WORDS |= {
+    word: tuple((field, value or word) for field, value in re.findall(r"(\w+)=(\S*)", meaning))
     for meaning, words in _MEANINGS.items()
     for word in words.split()
-} | {currency: (("currency", currency),) for currency in KNOWN_CURRENCIES}
+}
 
 # Letters that name a quote only beside a number, as in 25C or B10.
 LETTERS = {"C": "C", "P": "P", "R": "RR", "B": "BF"}
