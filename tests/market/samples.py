@@ -33,5 +33,5 @@ def flat_rates(pair, spot, domestic, foreign):
 
 
 def smile_rows(pair, tenor, *percent):
-    labels = ("ATM", "25RR", "25BF", "10RR", "10BF")
+    labels = ("ATM", "25RR", "25BF", "10RR", "10BF", "15RR", "15BF", "35RR", "35BF")
     return "\n".join(f"vol,{pair},{tenor},{q},{v}%" for q, v in zip(labels, percent, strict=False))

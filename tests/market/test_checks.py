@@ -30,6 +30,7 @@ def test_a_sound_market_has_no_warnings():
         (YEN + "\nspot,EURJPY,,,181", "EURJPY is quoted at 181, but the other spots give 180"),
         (YEN + "\n" + smile_rows("EURJPY", "1Y", 19), "break the triangle at 1Y"),
         (YEN.replace("30Y", "6M"), "JPY curve ends at 6M and is extrapolated"),
+        ("curve,USD,3M,zero,3.9%\ncurve,USD,6M,zero,4%\ncurve,USD,5Y,zero,4%", "repeat from 6M on"),
         (smile_rows("USDEUR", "1Y", 9), "different ATM vols at 1Y"),
         ("forward,EURUSD,1Y,outright,1.2", "200 bp a year apart"),
         ("curve,USD,1Y,zero,4%\ncurve,USD,2Y,zero,0.04%", "USD forward rate jumps"),

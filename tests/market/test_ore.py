@@ -132,7 +132,7 @@ def test_real_rows_give_the_market_files_curves_and_vols(source, rough):
         read_market(SHARED_MARKET / rough),
     )
     for currency in expected.currencies:
-        # The rough curves put the 28 days from February to March at a twelfth of a year.
+        # February's one-month gaps are the rough curves' own: docs/market-data.md says why.
         times = expected.curve(currency).times[1 if market.date.month == 2 else 0 :]
         gaps = market.curve(currency).zero_rate(times) - expected.curve(currency).zero_rate(times)
         assert np.abs(gaps).max() < 10e-4

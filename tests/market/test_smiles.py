@@ -148,7 +148,11 @@ def test_market_strangles_of_a_sabr_smile_give_back_that_smile(years, alpha, nu,
         ).strikeFromDelta(delta)
 
     def own_vol(delta):
-        return brentq(lambda vol: sabr(strike_at(delta, vol)) - vol, alpha / 2, 2 * alpha + 0.01)
+        return brentq(
+            lambda vol: sabr(strike_at(delta, vol)) - vol,
+            alpha / 2,
+            (1.2 if delta > 0.3 else 2.1) * alpha,
+        )
 
     def excess(vol, delta):
         return sum(
@@ -162,10 +166,10 @@ def test_market_strangles_of_a_sabr_smile_give_back_that_smile(years, alpha, nu,
 
     atm = brentq(lambda vol: sabr(math.exp(-vol * vol * years / 2)) - vol, 0.01, 1)
     quotes = [atm]
-    for delta in (0.25, 0.1):
+    for delta in (0.25, 0.1, 0.15, 0.35):
         quotes += [
             own_vol(delta) - own_vol(-delta),
-            brentq(excess, atm / 2, 1.5 * atm, (delta,)) - atm,
+            brentq(excess, atm / 2, (1.2 if delta > 0.3 else 1.5) * atm, (delta,)) - atm,
         ]
     market = market_of(
         flat_rates("USDJPY", 1, 0, 0), smile_rows("USDJPY", f"{years}Y", *(100 * q for q in quotes))
@@ -252,3 +256,17 @@ def test_default_conventions(pair, adjusted, forward_from, atm):
     )
     assert f"convention,{pair},,atm,{atm}\n" in market.to_csv()
     assert f"Default conventions for {pair}: butterfly=market" in market.notes[0]
+
+
+def test_deltas_with_no_common_smile_are_solved_apart_and_reported():
+    rates = flat_rates("EURUSD", 1.2, 0.04, 0.02)
+    both = market_of(rates, smile_rows("EURUSD", "1Y", 8, -6, 0.1, -1, 0.2))
+    alone = market_of(rates, smile_rows("EURUSD", "1Y", 8, -6, 0.1))
+    assert by_label(both)["25P"].vol == pytest.approx(by_label(alone)["25P"].vol, abs=1e-12)
+    assert any("at odds" in warning for warning in both.check())
+
+
+def test_a_strangle_that_no_smile_reprices_is_named():
+    market = market_of(flat_rates("EURUSD", 1.2, 0.04, 0.02), smile_rows("EURUSD", "1Y", 8, -7, 0))
+    with pytest.raises(InputError, match=r"EURUSD 1Y: no smile .*butterfly=smile"):
+        market.vol_points()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -42,7 +42,8 @@ def check_market(market: Market, smiles: Sequence[Smile], pairs: Sequence[str]) 
         *(f"{pair} has no vols to fit between --min-tenor and --max-tenor." for pair in absent),
         *_spot_triangles(market, set(horizons)),
         *_forwards(market, set(horizons)),
-        *(warning for item in sorted(horizons.items()) for warning in _curve_shape(market, *item)),
+        *(warning for item in sorted(horizons.items()) for warning in _long_end(market, *item)),
+        *(warning for name in sorted(horizons) for warning in _forward_rate_jumps(market, name)),
         *smile_warnings(smiles, points),
         *vol_triangle_warnings(points),
     ]
@@ -104,13 +105,24 @@ def _forwards(market: Market, currencies: set[str]) -> Iterator[str]:
             )
 
 
-def _curve_shape(market: Market, currency: str, longest: Smile) -> Iterator[str]:
+def _long_end(market: Market, currency: str, longest: Smile) -> Iterator[str]:
     curve = market.curve(currency)
     if tenor_years(curve.tenors[-1]) < 0.95 * tenor_years(longest.tenor):
         yield (
             f"The {currency} curve ends at {curve.tenors[-1]} and is extrapolated at a flat "
             f"forward rate to the {longest.tenor} vols. Add longer quotes, or lower --max-tenor."
         )
+    rates = [q for q in market.quotes if q.name == currency and q.quote in ("zero", "ois")]
+    repeats = list(takewhile(lambda quote: quote.value == rates[-1].value, reversed(rates)))[::-1]
+    if 2 < len(repeats) < len(rates) and tenor_years(repeats[0].tenor) < tenor_years(longest.tenor):
+        yield (
+            f"The {currency} rates repeat from {repeats[0].tenor} on, so the long end looks "
+            "extrapolated flat."
+        )
+
+
+def _forward_rate_jumps(market: Market, currency: str) -> Iterator[str]:
+    curve = market.curve(currency)
     # Pillars under three months apart are passed over: turns of the year make real spikes.
     times = [0.0]
     for time in curve.times:

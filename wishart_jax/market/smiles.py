@@ -138,12 +138,15 @@ def _butterflies(smiles: Sequence[Smile]) -> dict[tuple[int, float], float]:
         for index, smile in enumerate(smiles)
         for delta in smile.wings
     }
-    brokers = [
-        (index, smile.wings)
-        for index, smile in enumerate(smiles)
-        if smile.wings and smile.conventions.butterfly == "market"
-    ]
-    solved = _solve_strangles(smiles, brokers)
+    cores, extras = [], []
+    for index, smile in enumerate(smiles):
+        if smile.wings and smile.conventions.butterfly == "market":
+            # One polynomial through five deltas swings wildly. So 25 and 10 delta share a smile,
+            # and each further delta shares one with 25 delta.
+            near, far = (min(smile.wings, key=lambda d: abs(d - liquid)) for liquid in (25, 10))
+            cores.append((index, sorted({near, far})))
+            extras += [(index, [near, delta]) for delta in smile.wings if delta not in (near, far)]
+    solved = _solve_strangles(smiles, extras) | _solve_strangles(smiles, cores)
     # Deltas at odds with each other admit no common smile, but each may still have its own.
     alone = [(index, [delta]) for (index, delta), value in solved.items() if value != value]
     solved |= _solve_strangles(smiles, alone)

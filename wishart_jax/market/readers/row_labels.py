@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...reading.dates import is_date
 from ...reading.numbers import is_missing, is_number, plain_decimal
 from ...reading.tables import Row, Table
-from ..tenors import find_tenor
+from ..tenors import MAX_YEARS, find_tenor
 from .columns import Column
 from .labels import NOTHING, Facts, describe, has
 from .reading import located
@@ -79,7 +79,7 @@ def _cell_facts(cell: str, role: str, table: Table) -> Facts:
 
 
 def _tenor_of(count: float, unit: str) -> str | None:
-    if unit != "Y":
+    if unit != "Y" or not 0 < count <= MAX_YEARS:
         return find_tenor(f"{count:g}{unit}")
     months = round(12 * count)
     if abs(count - months / 12) < _ROUNDED_YEARS or count == round(months / 12, 2):
