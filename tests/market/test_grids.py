@@ -307,7 +307,8 @@ def save_workbook(path, sheets, number_format="General"):
 def test_a_workbook_is_merged_from_its_market_sheets(tmp_path, read):
     sheets = {
         "Read me": "Prepared by the desk\nATM is delta neutral",
-        "Trades": "Id,Pair,Type,Strike,Expiry,Notional\n1,GBPUSD,Call,1.35,1Y,5000000",
+        "Trades": "Id,Pair,Type,Strike,Expiry,Price\n1,GBPUSD,Call,1.35,1Y,0.04",
+        "Deals": "Id,Pair,Type,Strike,Expiry,Vol,Notional\n1,GBPUSD,Call,1.35,1Y,8.1,5000000",
         "Risk": "Vega by tenor\nTenor,ATM,25RR\n1M,12000,300\n1Y,-4000,20",
         "Cash flows": "Tenor,USD,GBP\n1M,12000,300\n1Y,-4000,20",
         "Holidays": "Date,Name\n2026-12-25,Christmas",
@@ -316,8 +317,14 @@ def test_a_workbook_is_merged_from_its_market_sheets(tmp_path, read):
     }
     market = read_market(save_workbook(tmp_path / "desk.xlsx", sheets))
     assert market == read(GRID, CURVES)
-    assert sum("skipped, since" in note for note in market.notes) == 5
+    assert sum("skipped, since" in note for note in market.notes) == 6
     assert values(read_market(f"{tmp_path / 'desk.xlsx'}#gbpusd")) == SMILE
+
+
+def test_sheets_that_conflict_are_named_with_the_way_to_choose_one(tmp_path):
+    path = save_workbook(tmp_path / "a.xlsx", {"Mon": GRID, "Tue": GRID.replace("8.15", "8.2")})
+    with pytest.raises(InputError, match=r"sheet 'Mon'.*sheet 'Tue'.*xlsx#NAME"):
+        read_market(path)
 
 
 def test_percent_formats_in_a_workbook_settle_low_rates(tmp_path):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..reading.tables import read_tables, table_from_text
+from ..reading.tables import Table, read_tables, table_from_text
 from .market import Market
 from .merge import merge
 from .options import parse_options
@@ -40,12 +40,16 @@ def read_market(
         InputError: Something cannot be read in just one way. The message names the row.
     """
     options = parse_options(date, pair, spot, units, conventions)
-    readings = [
-        reading for source in _flattened(sources) for reading in _read_source(source, options.date)
-    ]
-    if not readings:
+    books = [(source, read_tables(source)) for source in _flattened(sources)]
+    if not books:
         raise InputError("No market was given. Give the path of at least one file.")
-    return merge(readings, options)
+    try:
+        return merge([r for book in books for r in _readings(*book, options.date)], options)
+    except InputError as error:
+        for source, tables in books:
+            if len(tables) > 1 and f"{source}, sheet" in str(error):
+                raise InputError(f"{error} (The path {source}#NAME reads one sheet.)") from None
+        raise
 
 
 def market_from_text(text: str, name: str = "the market") -> Market:
@@ -65,10 +69,9 @@ def _flattened(sources: Iterable[Any]) -> Iterator[Any]:
         yield from source if isinstance(source, Iterable) and not single else [source]
 
 
-def _read_source(source: Any, date: datetime.date | None) -> list[Reading]:
+def _readings(source: Any, tables: list[Table], date: datetime.date | None) -> list[Reading]:
     found = [
-        read_market_file(table) or read_ore(table, date) or read_grid(table)
-        for table in read_tables(source)
+        read_market_file(table) or read_ore(table, date) or read_grid(table) for table in tables
     ]
     readings = [reading for reading in found if reading.is_recognised]
     if not readings:

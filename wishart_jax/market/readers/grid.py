@@ -68,6 +68,9 @@ class _BlockReader:
             reason = f"rows under a title that says {words[0].lower()!r}"
             reading.skipped[reason] += len(self.block.body)
             return
+        if any(has(column.facts, "trade") for column in self.layout.columns):
+            reading.skipped["rows of trades"] += len(self.block.body)
+            return
         rows = labelled_rows(self.block.body, self.layout.columns, self.table)
         entries = [
             e for row in rows for column in self.value_columns for e in self._cell(row, column)
