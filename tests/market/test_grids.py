@@ -311,13 +311,16 @@ def test_a_workbook_is_merged_from_its_market_sheets(tmp_path, read):
         "Deals": "Id,Pair,Type,Strike,Expiry,Vol,Notional\n1,GBPUSD,Call,1.35,1Y,8.1,5000000",
         "Risk": "Vega by tenor\nTenor,ATM,25RR\n1M,12000,300\n1Y,-4000,20",
         "Cash flows": "Tenor,USD,GBP\n1M,12000,300\n1Y,-4000,20",
+        "Sheet2": "Tenor,USD\n1Y,120000",
+        "Equity": "SPX vols\nTenor,90%,100%\n1M,22,18",
+        "To do": "Call the desk,5",
         "Holidays": "Date,Name\n2026-12-25,Christmas",
         "GBPUSD": "Tenor,ATM,25RR,25BF\n" + BODY,
         "Curves": CURVES,
     }
     market = read_market(save_workbook(tmp_path / "desk.xlsx", sheets))
     assert market == read(GRID, CURVES)
-    assert sum("skipped, since" in note for note in market.notes) == 6
+    assert sum("skipped, since" in note for note in market.notes) == 9
     assert values(read_market(f"{tmp_path / 'desk.xlsx'}#gbpusd")) == SMILE
 
 

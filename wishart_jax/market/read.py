@@ -6,14 +6,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..reading.tables import Table, read_tables, table_from_text
+from ..reading.tables import read_tables, table_from_text
 from .market import Market
 from .merge import merge
 from .options import parse_options
-from .readers.grid import read_grid
+from .readers.layouts import read_layouts
 from .readers.market_file import read_market_file
-from .readers.ore import read_ore
-from .readers.reading import Reading
 
 
 def read_market(
@@ -44,7 +42,14 @@ def read_market(
     if not books:
         raise InputError("No market was given. Give the path of at least one file.")
     try:
-        return merge([r for book in books for r in _readings(*book, options.date)], options)
+        readings = [
+            reading
+            for source, tables in books
+            for reading in read_layouts(
+                str(source) if tables[0].sheet else tables[0].name, tables, options
+            )
+        ]
+        return merge(readings, options)
     except InputError as error:
         for source, tables in books:
             if len(tables) > 1 and f"{source}, sheet" in str(error):
@@ -67,25 +72,3 @@ def _flattened(sources: Iterable[Any]) -> Iterator[Any]:
             hasattr(source, name) for name in ("shape", "read")
         )
         yield from source if isinstance(source, Iterable) and not single else [source]
-
-
-def _readings(source: Any, tables: list[Table], date: datetime.date | None) -> list[Reading]:
-    found = [
-        read_market_file(table) or read_ore(table, date) or read_grid(table) for table in tables
-    ]
-    readings = [reading for reading in found if reading.is_recognised]
-    if not readings:
-        name = str(source) if found[0].table.sheet else found[0].table.name
-        skipped = "; ".join(filter(None, (reading.skipped_counts() for reading in found[:5])))
-        raise InputError(
-            f"{name}: no market data in a known layout{skipped and f'; skipped {skipped}'}. "
-            "Expected a market file (header kind,name,tenor,quote,value), ORE market data, a grid "
-            "with tenors such as 1M against quotes such as ATM, 25RR and 25BF, a grid of zero "
-            "rates or discounts by currency, or one quote a row with its tenor and type."
-        )
-    readings[0].notes += [
-        f"{reading.table.name}: skipped, since it holds no market data in a known layout."
-        for reading in found
-        if not reading.is_recognised
-    ]
-    return readings

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ...errors import InputError
-from ...reading.numbers import is_missing, is_number
+from ...reading.numbers import is_missing, is_number, parse_number
 from ..tenors import tenor_years
 from .labels import Facts, has
 from .meaning import UNSTATED_CURVE
@@ -34,7 +34,11 @@ def settle_curves(entries: list[Entry], titles: Sequence[Facts], reading: Readin
         return others + kept
     stated = [entry for entry in kept if entry.quote != UNSTATED_CURVE]
     is_curve = any(("topic", "curve") in facts or ("value", "rate") in facts for facts in titles)
-    is_other = any(has(facts, "unknown") for facts in titles) and bool(reading.table.sheet)
+    # On a sheet, tenors against currencies may as well be cash flows.
+    is_other = bool(reading.table.sheet) and (
+        any(has(facts, "unknown") for facts in titles)
+        or any(is_number(e.cell) and abs(parse_number(e.cell).value) > 100 for e in unstated)
+    )
     if others or (is_other and not is_curve) or not any(is_number(e.cell) for e in unstated):
         reading.skipped["numbers that are not quotes the model uses"] += len(unstated)
         return others + stated
