@@ -1,7 +1,15 @@
+from .calibration.calibrate import calibrate as calibrate
+from .calibration.calibrate import calibrate_many as calibrate_many
+from .calibration.calibrate import calibration_problem as calibration_problem
+from .calibration.result import Fit as Fit
+from .calibration.result import load_fit as load_fit
+from .calibration.synthetic import model_market as model_market
 from .errors import InputError as InputError
 from .errors import NoResultError as NoResultError
 from .errors import WishartError as WishartError
 from .errors import WishartWarning as WishartWarning
+from .examples import example_market as example_market
+from .examples import example_model as example_model
 from .market.market import Market as Market
 from .market.read import read_market as read_market
 from .model.admissibility import is_admissible as is_admissible

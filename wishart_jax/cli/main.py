@@ -8,6 +8,8 @@ from typing import Any
 import typer
 
 from ..errors import InputError, WishartError
+from .calibrate import calibrate
+from .demo import demo
 from .market import market
 from .price import price
 
@@ -19,6 +21,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(demo)
+app.command()(calibrate)
 app.command()(market)
 app.command()(price)
 

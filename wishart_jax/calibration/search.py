@@ -1,0 +1,127 @@
+"""The search for the best of many local minima.
+
+Random starts race, and after each stage the worse half drops out. A typical poor minimum has a
+factor that does little, so further races start from the best model with one factor drawn afresh.
+The winner is then run to convergence.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .problem import Problem
+from .selection import Selection
+from .solver import Run, Solver
+from .starts import random_start, redrawn_start
+from .workers import Task, advance_all
+
+# The units of work of each stage of a race.
+_STAGES = (15, 25, 40, 60)
+_REMATCHES = 2
+# Runs come back this often, to show progress and so that an interrupt loses little.
+_SLICE = 20
+# Racers stop only when truly still, since a saddle looks much like a minimum.
+_RACING_TOLERANCE = 1e-5
+
+Progress = Callable[[float, float], None]
+
+
+@dataclass
+class Search:
+    """One market's search. `best` is always the best run so far."""
+
+    selection: Selection
+    problem: Problem
+    solver: Solver
+    warm: np.ndarray | None
+    seed: int
+    starts: int
+    max_steps: int
+    tolerance: float
+    best: Run | None = None
+    runs: list[Run] = field(default_factory=list)
+    steps: int = 0
+    finished: bool = False
+
+    def planned_units(self) -> int:
+        racing = sum(
+            size * units for race in self._races() for size, units in _stages(race, self._units)
+        )
+        return racing + min(self._units, 5 * _SLICE)
+
+    def rounds(self) -> Iterator[list[tuple[int, int, float]]]:
+        """For each round, which of `runs` to advance, by how much and to what tolerance."""
+        rng = np.random.default_rng(self.seed)
+        chart = self.problem.chart
+        if self.warm is not None:
+            self.runs = [self.solver.start(self.problem, self.warm, warm=True)]
+        elif self.starts == 1:
+            self.runs = [self.solver.start(self.problem, random_start(self.selection, chart, rng))]
+        for number, race in enumerate(self._races()):
+            if number == 0:
+                count = race - len(self.runs)
+                points = [random_start(self.selection, chart, rng) for _ in range(count)]
+            elif self.best is None:
+                break
+            else:
+                self.runs, best = [], np.asarray(self.best.coordinates)
+                points = [redrawn_start(self.selection, chart, rng, best, n) for n in range(race)]
+            self.runs += [self.solver.start(self.problem, point) for point in points]
+            for size, units in _stages(race, self._units):
+                self.runs = sorted(self.runs, key=lambda run: float(run.loss))[:size]
+                yield from self._slices(units, _RACING_TOLERANCE)
+        self.runs = self.runs[:1] if self.best is None else [self.best]
+        self.runs[0] = self.runs[0]._replace(converged=np.array(False))  # type: ignore[arg-type]
+        yield from self._slices(self._units, self.tolerance)
+        self.finished = True
+
+    def record(self, position: int, run: Run) -> None:
+        self.steps += int(run.steps - self.runs[position].steps)
+        self.runs[position] = run
+        if np.isfinite(run.loss) and (self.best is None or run.loss <= self.best.loss):
+            self.best = run
+
+    @property
+    def _units(self) -> int:
+        return math.ceil(self.max_steps / self.solver.steps_per_unit)
+
+    def _races(self) -> list[int]:
+        if self.starts == 1:
+            return []
+        rematches = _REMATCHES if self.starts >= 8 else 0
+        return [self.starts] + [self.starts // 2] * rematches
+
+    def _slices(self, units: int, tolerance: float) -> Iterator[list[tuple[int, int, float]]]:
+        for done in range(0, units, _SLICE):
+            alive = [
+                (position, min(_SLICE, units - done), tolerance)
+                for position, run in enumerate(self.runs)
+                if not run.converged and (np.isfinite(run.loss) or run.steps == 0)
+            ]
+            if alive:
+                yield alive
+
+
+def _stages(starts: int, most_units: int) -> list[tuple[int, int]]:
+    """How many runs take part in each stage, and for how long."""
+    sizes = [math.ceil(starts / 2**stage) for stage in range(len(_STAGES))]
+    return [(size, min(units, most_units)) for size, units in zip(sizes, _STAGES, strict=True)]
+
+
+def run_searches(searches: list[Search], progress: Progress) -> None:
+    """Run searches side by side. After an interrupt, each still holds its best run."""
+    planned, done = sum(search.planned_units() for search in searches), 0
+    plans = [(search, search.rounds()) for search in searches]
+    while wanted := [(search, *job) for search, rounds in plans for job in next(rounds, [])]:
+        tasks = [
+            Task(search.problem, search.runs[position], np.array(units), np.array(tolerance))
+            for search, position, units, tolerance in wanted
+        ]
+        for number, run in advance_all(searches[0].solver, tasks):
+            search, position, units, _ = wanted[number]
+            search.record(position, run)
+            done += units
+            error = math.nan if search.best is None else math.sqrt(search.best.loss)
+            progress(min(done / planned, 0.99), error)

@@ -1,0 +1,203 @@
+"""The choices that define a calibration. No JAX here, so that bad ones are refused at once."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from ..errors import InputError
+from ..market.names import parse_currency, parse_pair
+from ..market.tenors import tenor_years
+
+MAX_DIMENSION = 5
+MAX_FACTORS = 16
+MAX_STARTS = 1024
+MAX_STEPS = 1_000_000
+PAPER_FACTORS = (2,)
+PAPER_LEAST_BETA = 3.0
+PAPER_LONGEST_YIELD = "20Y"
+FACTOR_PARAMETERS = ("beta", "Sigma0", "M", "Q", "R", "A", "H")
+
+_FROZEN = re.compile(r"(?:factors\[(\d+)\]\.)?(\w+)|factors\[(\d+)\]")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What is fitted, by which model, and how much each part counts. See `calibrate`."""
+
+    factors: Any = None
+    curves: str | None = None
+    paper: bool = False
+    pairs: Any = None
+    min_tenor: str | None = "1M"
+    max_tenor: str | None = "15Y"
+    caps: bool = True
+    max_cap_tenor: str | None = "30Y"
+    rate_vol: Any = "default"
+    weights: Mapping[str, float] = field(default_factory=dict)
+    robust: float | None = None
+    frozen: Any = ()
+    pull: float = 0.0
+
+    def __post_init__(self) -> None:
+        clean = {
+            "factors": _factors(self.factors, self.paper),
+            "curves": _curves(self.curves, self.paper),
+            "pairs": None if self.pairs is None else tuple(map(parse_pair, _items(self.pairs))),
+            "rate_vol": _rate_vol(self.rate_vol, self.paper),
+            "weights": _weights(self.weights),
+            "frozen": tuple(_items(self.frozen)),
+            "pull": bounded_number("pull", self.pull, 0, 1e6, "Try 1, in bp for each unit moved"),
+        }
+        if self.robust is not None:
+            clean["robust"] = bounded_number(
+                "robust", self.robust, 1e-6, 0.1, "Give a vol: 0.001 is 10 bp"
+            )
+        for name, value in clean.items():
+            object.__setattr__(self, name, value)
+        shortest, longest, _ = (
+            _years(name, getattr(self, name))
+            for name in ("min_tenor", "max_tenor", "max_cap_tenor")
+        )
+        if shortest is not None and longest is not None and shortest > longest:
+            raise InputError(
+                f"min_tenor {self.min_tenor} is past max_tenor {self.max_tenor}. Swap or widen them."
+            )
+        if self.pairs == ():
+            raise InputError("pairs is empty. Name a pair, such as EURUSD, or leave it out.")
+        frozen_parameters(self.frozen, MAX_FACTORS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """How hard to search. See `calibrate`."""
+
+    seed: int = 0
+    starts: int | None = None
+    max_steps: int | None = None
+    tolerance: float | None = None
+
+    def __post_init__(self) -> None:
+        whole_number("seed", self.seed, 0, 2**63 - 1)
+        if self.starts is not None:
+            whole_number("starts", self.starts, 1, MAX_STARTS)
+        if self.max_steps is not None:
+            whole_number("max_steps", self.max_steps, 1, MAX_STEPS)
+        if self.tolerance is not None:
+            bounded_number(
+                "tolerance", self.tolerance, 1e-14, 100, "Give a gain in bp, such as 0.001"
+            )
+
+    def plan(self, currency_count: int, warm: bool, steps_per_unit: int) -> dict[str, Any]:
+        """The four values, with defaults that suit the market and the optimiser."""
+        cold_starts = 24 * min(currency_count - 1, 2) if steps_per_unit == 1 else 4
+        return {
+            "seed": self.seed,
+            "starts": self.starts or (1 if warm else cold_starts),
+            "max_steps": self.max_steps or 600 * steps_per_unit,
+            "tolerance": self.tolerance or (2e-3 if warm else 2e-4),
+        }
+
+
+def frozen_parameters(names: Sequence[str], factor_count: int) -> set[tuple[int | None, str]]:
+    """Names such as `beta`, `factors[1].M`, `factors[0]` or `h`, as (factor, parameter)."""
+    frozen: set[tuple[int | None, str]] = set()
+    for name in names:
+        match = _FROZEN.fullmatch(str(name))
+        number = match and (match[1] or match[3])
+        if name == "h":
+            frozen.add((None, "h"))
+        elif not match or match[2] not in (*FACTOR_PARAMETERS, None):
+            raise InputError(
+                f"cannot freeze {name!r}. Use h or one of {', '.join(FACTOR_PARAMETERS)}; for one "
+                "factor alone, factors[0].beta or factors[0]."
+            )
+        elif number and int(number) >= factor_count:
+            raise InputError(f"cannot freeze {name}: the factors are 0 to {factor_count - 1}.")
+        else:
+            factors = [int(number)] if number else range(factor_count)
+            parameters = [match[2]] if match[2] else FACTOR_PARAMETERS
+            frozen |= {(factor, parameter) for factor in factors for parameter in parameters}
+    return frozen
+
+
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise InputError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
+    return int(value)
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return list(value) if hasattr(value, "__iter__") else [value]
+
+
+def bounded_number(name: str, value: Any, least: float, most: float, remedy: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"{name} is {value!r}, outside {least:g} to {most:g}. {remedy}.")
+    return float(value)
+
+
+def _years(name: str, tenor: str | None) -> float | None:
+    try:
+        return None if tenor is None else tenor_years(tenor)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _factors(given: Any, paper: bool) -> tuple[int, ...] | None:
+    if given is None:
+        return PAPER_FACTORS if paper else None
+    words = [str(item) for item in _items(given)]
+    allowed = [str(dimension) for dimension in range(1, MAX_DIMENSION + 1)]
+    if not 1 <= len(words) <= MAX_FACTORS or any(word not in allowed for word in words):
+        raise InputError(
+            f"factors is {given!r}. Give up to {MAX_FACTORS} dimensions from 1 to {MAX_DIMENSION}, "
+            "such as 2,1,1."
+        )
+    factors = tuple(map(int, words))
+    if paper and factors != PAPER_FACTORS:
+        raise InputError("the paper's set-up has one 2×2 factor. Drop either paper or factors.")
+    return factors
+
+
+def _curves(given: str | None, paper: bool) -> str:
+    mode = str(given).lower() if given is not None else "fit" if paper else "exact"
+    if mode not in ("exact", "fit"):
+        raise InputError(f"curves is {given!r}. Use exact or fit.")
+    if paper and mode == "exact":
+        raise InputError("the paper's set-up fits the curves. Drop either paper or exact curves.")
+    return mode
+
+
+def _rate_vol(given: Any, paper: bool) -> float | dict[str, float] | None:
+    def checked(value: Any) -> float:
+        return bounded_number("rate_vol", value, 1e-4, 0.1, "Give a normal vol: 0.01 is 100 bp")
+
+    if isinstance(given, str) and given == "default":
+        return None if paper else 0.01
+    if isinstance(given, Mapping):
+        return {parse_currency(currency): checked(value) for currency, value in given.items()}
+    return None if given is None else checked(given)
+
+
+def _weights(given: Any) -> dict[str, float]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError('weights must be a mapping, such as {"ATM": 2, "EURJPY 7Y": 0}.')
+    return {
+        str(words): bounded_number(
+            f"the weight of {words!r}", weight, 0, 1e6, "Give 0 to leave it out"
+        )
+        for words, weight in (given or {}).items()
+    }
+
+
+def default_factors(currency_count: int) -> tuple[int, ...]:
+    """One matrix factor, and a scalar one for each currency; see docs/calibration.md."""
+    return (2, *[1] * currency_count)

@@ -1,0 +1,67 @@
+"""What the search needs of an optimiser: runs that can be paused, compared and resumed."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from .parameters import Coordinates
+from .problem import Problem
+
+# Progress is judged over this many units of work.
+_WINDOW = 5
+
+
+class Run(NamedTuple):
+    """The best point that one start has reached, and the solver's own state."""
+
+    coordinates: Coordinates
+    loss: Float[Array, ""]
+    steps: Int[Array, ""]
+    # The root of the loss after each of the last few units of work, the oldest first.
+    recent: Float[Array, " window"]
+    converged: Bool[Array, ""]
+    state: Any
+
+
+class Solver(eqx.Module):
+    """An optimiser. A unit of work is about what one Levenberg-Marquardt step achieves."""
+
+    steps_per_unit: ClassVar[int] = 1
+
+    def initial_state(self, problem: Problem, coordinates: np.ndarray, warm: bool) -> Any:
+        raise NotImplementedError
+
+    def step(self, problem: Problem, run: Run) -> tuple[Coordinates, Float[Array, ""], Any]:
+        """One unit of work: the best point so far, its loss and the new state. Pure JAX."""
+        raise NotImplementedError
+
+    def start(self, problem: Problem, coordinates: Any, *, warm: bool = False) -> Run:
+        """A run that has not yet looked at its first point."""
+        point = np.asarray(coordinates, float)
+        state = self.initial_state(problem, point, warm)
+        unknown = np.array(np.inf), np.array(0), np.full(_WINDOW, np.inf), np.array(False)
+        return Run(point, *unknown, state)  # type: ignore[arg-type]
+
+
+@eqx.filter_jit
+def advance(
+    solver: Solver, problem: Problem, run: Run, units: Int[Array, ""], tolerance: Float[Array, ""]
+) -> Run:
+    """Work for `units`, or until five of them gain less than `tolerance`, in bp."""
+
+    def work(state: tuple[Run, Array]) -> tuple[Run, Array]:
+        run, left = state
+        coordinates, loss, inner = solver.step(problem, run)
+        error = jnp.sqrt(loss)
+        converged = run.recent[0] - error < tolerance
+        recent = jnp.append(run.recent[1:], error)
+        steps = run.steps + solver.steps_per_unit
+        # A start with no finite loss has nowhere to go.
+        left = jnp.where(converged | ~jnp.isfinite(loss), 0, left - 1)
+        return Run(coordinates, loss, steps, recent, converged, inner), left
+
+    return jax.lax.while_loop(lambda state: state[1] > 0, work, (run, units))[0]

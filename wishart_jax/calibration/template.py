@@ -1,0 +1,62 @@
+"""The model that a calibration fills in: its currencies, factors, spots and curves."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.curve import Curve
+from ..model.factor import Factor
+from ..model.model import Model
+from .parameters import Chart
+from .selection import Selection
+from .settings import PAPER_LEAST_BETA, default_factors, frozen_parameters
+
+
+def build_chart(selection: Selection, start: Model | None) -> Chart:
+    """The chart for a market. A warm start gives it its order of currencies, measure and factors."""
+    settings, market = selection.settings, selection.market
+    if start is None:
+        currencies, measure, h = selection.currencies, selection.currencies[0], None
+        dimensions = settings.factors or default_factors(len(currencies))
+        factors = [_blank_factor(d, len(currencies)) for d in dimensions]
+    else:
+        currencies, measure, h, factors = start.currencies, start.measure, start.h, start.factors
+    fit_h = settings.curves == "fit"
+    curves = {currency: market.curve(currency) for currency in currencies}
+    if start is not None and fit_h:
+        h = _constants(start, selection)
+    template = Model(
+        currencies=currencies,
+        measure=measure,
+        spots=np.array([market.spot(currency + measure) for currency in currencies]),
+        h=h if fit_h else None,
+        curves=None if fit_h else {c: Curve(v.times, v.discounts) for c, v in curves.items()},
+        factors=factors,
+    )
+    frozen = tuple(sorted(frozen_parameters(settings.frozen, len(factors)), key=str))
+    chart = Chart(template, frozen, PAPER_LEAST_BETA if settings.paper else 0.0, fit_h)
+    if not chart.free().any():
+        raise InputError("every parameter is frozen. Leave some free.")
+    return chart
+
+
+def _blank_factor(d: int, currency_count: int) -> Factor:
+    zero, loadings = np.zeros((d, d)), np.zeros((currency_count, d, d))
+    return Factor(beta=np.float64(d), Sigma0=zero, M=zero, Q=zero, R=zero, A=loadings, H=loadings)
+
+
+def _constants(start: Model, selection: Selection) -> np.ndarray:
+    """The start's h, or where it had a curve instead, the h that gives today's short rate."""
+    h = np.array(start.h)
+    for n, currency in enumerate(start.currencies):
+        if start.curves[n] is not None:
+            carried = sum(np.sum(np.asarray(f.H)[n] * np.asarray(f.Sigma0)) for f in start.factors)
+            h[n] = selection.market.curve(currency).zero_rate(0.25) - carried
+    return h
+
+
+def check_start(start: object, selection: Selection) -> None:
+    """Refuse a warm start that does not suit the market and the settings."""
+    if start is not None and not isinstance(start, Model):
+        raise InputError(f"start is a {type(start).__name__}. Pass a Model, a Fit or a model file.")
+    shape = start and (start.currencies, tuple(factor.dimension for factor in start.factors))
+    selection.check_start(shape)

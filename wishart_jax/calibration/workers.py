@@ -1,0 +1,81 @@
+"""Advancing many runs at once, on whatever cores or devices there are."""
+
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from ..numerics.sharding import sharded_map
+from .problem import Problem
+from .solver import Run, Solver, advance
+
+# How many runs an accelerator takes side by side. Not tuned: no GPU was at hand.
+_ACCELERATOR_WIDTH = 8
+
+
+class Task(NamedTuple):
+    problem: Problem
+    run: Run
+    units: np.ndarray
+    tolerance: np.ndarray
+
+
+def advance_all(solver: Solver, tasks: Sequence[Task]) -> Iterator[tuple[int, Run]]:
+    """Each task's position and its run after the work, as they finish."""
+    on_cpu = jax.default_backend() == "cpu"
+    if jax.device_count() == 1 and on_cpu:
+        return _on_threads(solver, tasks)
+    return _on_devices(solver, tasks, 1 if on_cpu else _ACCELERATOR_WIDTH)
+
+
+def _on_threads(solver: Solver, tasks: Sequence[Task]) -> Iterator[tuple[int, Run]]:
+    """One run is too small for XLA to spread over cores, and it releases the interpreter lock."""
+    x64 = jax.config.jax_enable_x64
+
+    def work(task: Task) -> Run:
+        # The caller may have turned 64-bit floats on for its own thread only.
+        with jax.enable_x64(x64):
+            return jax.device_get(advance(solver, *task))
+
+    for positions in _alike(tasks):
+        # The first goes alone, so that the others find it compiled.
+        yield positions[0], work(tasks[positions[0]])
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        pool = ThreadPoolExecutor(cores)
+        try:
+            results = pool.map(work, [tasks[n] for n in positions[1:]])
+            yield from zip(positions[1:], results, strict=True)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _on_devices(solver: Solver, tasks: Sequence[Task], width: int) -> Iterator[tuple[int, Run]]:
+    # Batches have one size, filled up with idle runs, so that they share one compilation.
+    size = width * jax.device_count()
+    for positions in _alike(tasks):
+        for first in range(0, len(positions), size):
+            chosen = positions[first : first + size]
+            idle = tasks[chosen[0]]._replace(units=np.array(0))
+            batch = [tasks[n] for n in chosen] + [idle] * (size - len(chosen))
+            stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *batch)
+            runs = jax.device_get(sharded_map(_advance_task, stacked, solver, chunk_size=width))
+            for row, position in enumerate(chosen):
+                yield position, jax.tree.map(lambda leaf: np.asarray(leaf[row]), runs)  # noqa: B023
+
+
+def _advance_task(task: Any, solver: Solver) -> Run:
+    return advance(solver, *task)
+
+
+def _alike(tasks: Sequence[Task]) -> list[list[int]]:
+    """The tasks' positions, grouped by the shape of their problems."""
+    groups: dict[Any, list[int]] = {}
+    for position, task in enumerate(tasks):
+        leaves: list[Array]
+        leaves, structure = jax.tree.flatten(task.problem)
+        groups.setdefault((structure, *(leaf.shape for leaf in leaves)), []).append(position)
+    return list(groups.values())
