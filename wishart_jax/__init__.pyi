@@ -58,6 +58,14 @@ from .pricing.fx_options import implied_vol_error as implied_vol_error
 from .products.book import price as price
 from .products.read import read_trades as read_trades
 from .products.valuation import Valuation as Valuation
+from .report.dependence_plots import plot_dependence as plot_dependence
+from .report.page import write_report as write_report
+from .report.rate_plots import plot_caps as plot_caps
+from .report.rate_plots import plot_curves as plot_curves
+from .report.vol_plots import plot_errors as plot_errors
+from .report.vol_plots import plot_fit as plot_fit
+from .report.vol_plots import plot_smiles as plot_smiles
+from .report.vol_plots import plot_term_structure as plot_term_structure
 from .simulation.estimate import Estimate as Estimate
 from .simulation.monte_carlo import monte_carlo as monte_carlo
 from .simulation.monte_carlo import simulate as simulate
