@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
 
-import jax
 import numpy as np
 
 from ..errors import InputError, NoResultError
@@ -11,11 +10,12 @@ from ..model.admissibility import is_admissible
 from ..model.model import Model
 from ..pricing.arguments import numbers
 from ..simulation.limits import DEFAULT_PATHS, DEFAULT_STEPS_PER_YEAR
+from .compiling import light_jit
 from .coverage import check_coverage
 from .formulas import Values, formula_values
 from .ledger import Account, Column, Ledger, accounts_of
-from .notes.risk import BATCHES, note_risk
-from .notes.setting import most_steps
+from .notes.course import Course
+from .notes.risk import note_risk
 from .notes.value import FIGURES, value_note
 from .options import Sampling, simulates_all
 from .read import listed, read_trades
@@ -23,6 +23,8 @@ from .risk import Derivatives, QuoteVega, Risk, as_model, named_risk
 from .simulated import simulated_values
 from .trades import Prdc, Trade
 from .valuation import Valuation
+
+_is_admissible = light_jit()(is_admissible)
 
 
 def price(
@@ -39,7 +41,7 @@ def price(
 
     `model` is a `Model` or a `Fit`, and `trades` is anything that `read_trades` takes. With `risk`
     the result also has spot delta and gamma and the derivatives by curve pillar and by parameter;
-    from a `Fit`, also vega by market quote. A bad trade raises an `InputError` before any is priced.
+    from a `Fit`, also vega by market quote. A bad trade raises an `InputError`; none is priced.
     """
     fit, model = model, getattr(model, "model", model)
     numbers(model)
@@ -52,7 +54,7 @@ def price(
         {currency: float(np.asarray(curve.times)[-1]) for currency, curve in curves if curve},
         getattr(fit, "record", None),
     )
-    if not jax.jit(is_admissible)(model):
+    if not _is_admissible(model):
         raise InputError("the model is not admissible. Build it with `Model`, which says why.")
     return value_book(model, book, sampling, simulate, risk, getattr(fit, "quote_vega", None))
 
@@ -66,7 +68,7 @@ def value_book(
     quote_vega: QuoteVega | None = None,
     progress: Callable[[Sequence[int]], Any] = iter,
 ) -> Valuation:
-    """`price`, for trades that have been checked. `progress` wraps the loop over simulated notes."""
+    """`price`, for checked trades. `progress` wraps the loop over simulated notes."""
     book = _Book.of(model, trades)
     notes = [n for n in np.flatnonzero(book.is_note) if simulate or not book.note(n).has_formula]
     closed = formula_values(model, book.ledger, risk)
@@ -79,14 +81,18 @@ def value_book(
 
     # How much of each account's closed-form risk is in its trade's.
     shares, batches = np.ones(len(book.accounts)), {}
-    bound = most_steps(model, [book.note(n) for n in notes], sampling.steps_per_year) if risk else 0
+    courses = {n: Course.of(book.note(n), model, sampling.steps_per_year) for n in notes}
+    # One bound for the whole book, so that its risk compiles once.
+    most_steps = max((np.asarray(course.steps).max() for course in courses.values()), default=0)
     for n in progress(notes):
         own = slice(book.first[n], book.first[n] + len(book.note(n).legs) + 1)
         plain = None if book.note(n).has_formula else closed.value[own]
-        value = value_note(model, book.note(n), plain, sampling)
+        value = value_note(courses[n], plain, sampling)
         figures[n], errors[n], shares[own] = value.figures, value.std_errors, value.slopes[1:]
         if risk:
-            batches[n] = note_risk(model, value, sampling, bound)
+            batches[n] = note_risk(
+                model, book.note(n), courses[n].steps, value, sampling, int(most_steps)
+            )
     _refuse_failures(trades, figures[:, 0] + errors[:, 0], "price")
 
     scale = np.where(np.array(FIGURES) == "expected_life", 1.0, book.notional[:, None])
@@ -158,14 +164,15 @@ def _risk(
     _refuse_failures(book.trades, gradient.sum(1) + convexity.sum(1), "risk")
 
     # Every sensitivity is linear in these rows, so the batches ride along for their scatter.
-    owners = np.r_[np.arange(count), np.repeat(list(batches), BATCHES)].astype(int)
+    groups = max((len(batch.gradient) for batch in batches.values()), default=2)
+    owners = np.r_[np.arange(count), np.repeat(list(batches), groups)].astype(int)
     parts = zip((gradient, convexity), *batches.values(), strict=True)
     rows = Derivatives(*(np.concatenate(part) * book.notional[owners, None] for part in parts))
     named = named_risk(book.model, [book.trades[n] for n in owners], rows, quote_vega)
     errors = {name: np.zeros(count) for name in named}
     for name, column in named.items():
-        scatter = column[count:].reshape(-1, BATCHES).std(axis=1, ddof=1)
-        errors[name][list(batches)] = scatter / np.sqrt(BATCHES)
+        scatter = column[count:].reshape(-1, groups).std(axis=1, ddof=1)
+        errors[name][list(batches)] = scatter / np.sqrt(groups)
     risk = {name: column[:count] for name, column in named.items()}
     return risk, errors, as_model(book.model, rows.gradient[:count])
 

@@ -8,13 +8,22 @@ import numpy as np
 from scipy import sparse
 
 from ..model.model import Model
-from .kernels import Kernel, Tile, bond_options, fx_options, log_values, option_values
+from .kernels import (
+    Kernel,
+    Tile,
+    bond_options,
+    few_option_values,
+    fx_options,
+    log_values,
+    many_option_values,
+)
 from .ledger import Column, Ledger
 
 _PAYMENTS_AT_ONCE = 256
 # Rows by width. A transform costs as much as some tens of strikes, so crowded expiries go wide.
 _NARROW, _WIDE, _SINGLE = (16, 4), (8, 64), (32, 1)
 _TRANSFORM_COST = 40
+_FEW_TILES = 16
 
 
 class Values(NamedTuple):
@@ -47,7 +56,9 @@ def formula_values(model: Model, ledger: Ledger, risk: bool) -> Values:
 
     is_fx = ledger.asset.currency != ledger.cash.currency
     for kernel, chosen in ((fx_options, is_fx), (bond_options, ~is_fx)):
-        for places, used, tile in _tiles(kernel, ledger, legs, chosen & (ledger.side != 0)):
+        tiles = list(_tiles(kernel, ledger, legs, chosen & (ledger.side != 0)))
+        option_values = few_option_values if len(tiles) <= _FEW_TILES else many_option_values
+        for places, used, tile in tiles:
             results = [np.asarray(x)[used] for x in option_values(kernel, model, tile, risk)]
             value[places] = results[0]
             if risk:

@@ -3,7 +3,6 @@
 Currencies are arguments here, not constants, so each formula compiles once for a whole book.
 """
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from ..pricing.bond_options import exchange_time_value, intrinsic
 from ..pricing.bonds import log_discount
 from ..pricing.fx_options import _PRICE_TOLERANCE, DEFAULT_METHOD
 from ..pricing.transform import bond_exponent, pair_transform
+from .compiling import light_jit
 
 ByOption = Float[Array, "rows width"]
 
@@ -62,8 +62,7 @@ def bond_options(model: Model, tile: Tile) -> ByOption:
     return value + jnp.where(tile.side > 0, intrinsic(gain, True), intrinsic(gain, False))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 3))
-def option_values(kernel: Kernel, model: Model, tile: Tile, risk: bool) -> tuple[Array, ...]:
+def _option_values(kernel: Kernel, model: Model, tile: Tile, risk: bool) -> tuple[Array, ...]:
     """The values V and, for risk, a ∂V/∂a and a² ∂²V/∂a² in the asset a, and ∂V/∂parameters."""
     if not risk:
         return (kernel(model, tile),)
@@ -78,7 +77,11 @@ def option_values(kernel: Kernel, model: Model, tile: Tile, risk: bool) -> tuple
     return value, *jax.jvp(_slope(in_asset), (1.0,), (1.0,)), jacobian
 
 
-@functools.partial(jax.jit, static_argnums=3)
+# For a book of a few tiles, and for one that repays the effort of compiling.
+few_option_values, many_option_values = (light_jit(0, 3, effort=n)(_option_values) for n in (0, 1))
+
+
+@light_jit(3)
 def log_values(
     model: Model, currency: Int[Array, " rows"], time: Float[Array, " rows"], risk: bool
 ) -> tuple[Array, ...]:

@@ -13,12 +13,12 @@ import numpy as np
 from jaxtyping import Array, Float, Int, UInt64
 
 from ..model.model import Model
-from ..numerics.sharding import sharded_map
 from ..simulation.claims import Claims, claims_and_shifts
-from ..simulation.estimate import CHUNK, Moments, chunk_indices, moments, regression, wanted
+from ..simulation.estimate import CHUNK, Moments, chunk_indices, moments, over_chunks, wanted
 from ..simulation.grid import check_step_counts, step_counts
 from ..simulation.normals import branch
 from ..simulation.scheme import Factors, State, advance, factors_for, initial_state
+from .compiling import controlled_mean, light_jit
 from .formulas import payment_values
 from .ledger import Column, Ledger
 from .options import Sampling
@@ -75,8 +75,8 @@ def simulated_values(model: Model, ledger: Ledger, sampling: Sampling) -> tuple[
         *prepared, steps = _prepare(model, order, block, sampling.steps_per_year)
         check_step_counts(steps)
         shared = *prepared, steps, sampling.stream(0), np.asarray(sampling.paths), width
-        parts = sharded_map(_moments, chunk_indices(sampling.paths), *shared, chunk_size=1)
-        results[:, accounts] = np.array(regression(parts)[0])[:, : len(accounts)]
+        parts = over_chunks(_moments, chunk_indices(sampling.paths), *shared)
+        results[:, accounts] = np.array(controlled_mean(parts)[0])[:, : len(accounts)]
     return results[0], results[1]
 
 
@@ -84,7 +84,7 @@ def _slots(count: int) -> int:
     return max(_FEWEST_SLOTS, 1 << int(count - 1).bit_length())
 
 
-@jax.jit
+@light_jit()
 def _prepare(
     model: Model, order: Array, block: _Block, steps_per_year: float
 ) -> tuple[Factors, _Block, Claims, Array]:
@@ -129,4 +129,4 @@ def _moments(
         return state, samples.at[block.account[n]].add(added)
 
     start = initial_state(factors, CHUNK), jnp.zeros((width, 3, CHUNK))
-    return moments(jax.lax.fori_loop(0, block.count, enter, start)[1], wanted(chunk, paths, CHUNK))
+    return moments(jax.lax.fori_loop(0, block.count, enter, start)[1], wanted(chunk, paths))

@@ -1,16 +1,21 @@
 """Means with control variates and their standard errors, from sums that chunks can merge."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from ..numerics.sharding import sharded_map
 from .roots import safe_sqrt
 
 # Paths simulated at once. Enough to hide the cost of a kernel call, few enough to stay in cache.
 CHUNK = 1024
+# An accelerator needs more work in flight, and takes this many chunks together.
+_ACCELERATOR_CHUNKS = 32
 # A control is left out when its own mean misses zero by this many standard errors. Either it is
 # all but constant, so that the bias of the steps is all it shows, or it is not a control.
 _MOST_CONTROL_ERRORS = 6.0
@@ -32,13 +37,19 @@ class Moments(NamedTuple):
     scatter: Float[Array, "... columns columns"]
 
 
-def chunk_indices(paths: int, chunk: int = CHUNK) -> Int[Array, " chunks"]:
-    return jnp.arange(math.ceil(paths / chunk))
+def chunk_indices(paths: int, chunk: int = CHUNK) -> Int[np.ndarray, " chunks"]:
+    return np.arange(math.ceil(paths / chunk))
 
 
-def wanted(index: Int[Array, ""], paths: Int[Array, ""], chunk: int) -> Bool[Array, " chunk"]:
+def over_chunks(function: Callable[..., Any], chunks: Any, *shared: Any) -> Any:
+    """`function(chunk, *shared)` for each chunk, over all devices."""
+    at_once = 1 if jax.default_backend() == "cpu" else _ACCELERATOR_CHUNKS
+    return sharded_map(function, chunks, *shared, chunk_size=at_once)
+
+
+def wanted(index: Int[Array, ""], paths: Int[ArrayLike, ""]) -> Bool[Array, " chunk"]:
     """Which paths of a chunk are among the first `paths` of all."""
-    return index * chunk + jnp.arange(chunk) < paths
+    return index * CHUNK + jnp.arange(CHUNK) < paths
 
 
 def moments(samples: Float[Array, "... columns paths"], used: Bool[Array, " paths"]) -> Moments:

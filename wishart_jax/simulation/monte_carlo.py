@@ -12,12 +12,20 @@ from ..errors import InputError
 from ..model.admissibility import is_admissible, nan_unless
 from ..model.factor import is_concrete
 from ..model.model import Model
-from ..numerics.sharding import sharded_map
 from ..pricing.arguments import numbers
 from ..pricing.bonds import log_discount
 from ..pricing.transform import bond_exponent
 from . import limits
-from .estimate import CHUNK, Estimate, Moments, chunk_indices, moments, regression, wanted
+from .estimate import (
+    CHUNK,
+    Estimate,
+    Moments,
+    chunk_indices,
+    moments,
+    over_chunks,
+    regression,
+    wanted,
+)
 from .grid import check_step_counts, step_counts, steps_at
 from .normals import branch, seed_of
 from .paths import Paths
@@ -53,7 +61,7 @@ def simulate(
             f"these paths would take {size / 2**30:.3g} GB and the limit is "
             f"{limits.MAX_STORED_BYTES / 2**30:g}. Ask for fewer, or use `monte_carlo`."
         )
-    chunks = sharded_map(_random_parts, chunk_indices(paths), plan, chunk_size=1)
+    chunks = over_chunks(_random_parts, chunk_indices(paths), plan)
     return _as_paths(plan, jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:paths], chunks))
 
 
@@ -82,7 +90,7 @@ def monte_carlo(
     paths = limits.check_paths(paths)
     plan = _plan(model, times, key, measure, steps_per_year)
     shared = plan, jnp.asarray(paths), payoff, controls
-    return regression(sharded_map(_moments, chunk_indices(paths), *shared, chunk_size=1))[0]
+    return regression(over_chunks(_moments, chunk_indices(paths), *shared))[0]
 
 
 class _Plan(NamedTuple):
@@ -180,7 +188,7 @@ def _moments(
         known = jnp.zeros((0, CHUNK))
     known = jnp.broadcast_to(known, (*values.shape[:-1], *known.shape))
     samples = jnp.concatenate([values[..., None, :], known], axis=-2)
-    return moments(samples, wanted(index, paths, CHUNK))
+    return moments(samples, wanted(index, paths))
 
 
 def _by_path(values: Any, name: str) -> Float[Array, "... paths"]:

@@ -13,6 +13,8 @@ correlated noise from Y. Half a drift step goes on either side, and the order of
 alternates, so the weak error is of second order.
 """
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -21,7 +23,6 @@ from jaxtyping import Array, Float, Int, UInt64
 
 from ..model.factor import Factor
 from .bessel import bessel_increment
-from .loops import repeat
 from .normals import normals
 from .roots import inner, reflector, square, times, unit_normal
 
@@ -65,12 +66,14 @@ def advance_factor(
             moved, martingale = _along_row(carry[0], rows[p], frames[p], factor.beta, draws)
             return moved, carry[1] + inner(exposures[p][:, :, None], martingale[:, None])
 
-        moved, noise = jax.lax.fori_loop(0, d, one_row, (times(move.root, before), move.noise))
+        carry = times(move.root, before), move.noise
+        row = jax.checkpoint(one_row, prevent_cse=False)
+        moved, noise = one_row(0, carry) if d == 1 else jax.lax.fori_loop(0, d, row, carry)
         moved = times(moved, after)
         return FactorMove(moved, move.integral + square(moved), noise)
 
     start = FactorMove(root, 0.5 * square(root), jnp.zeros((len(loadings), root.shape[-1])))
-    end = repeat(one_step, steps, start, most_steps)
+    end = _repeat(one_step, steps, start, most_steps)
     return end._replace(integral=step * (end.integral - 0.5 * square(end.root)))
 
 
@@ -120,3 +123,22 @@ def _half_drifts(drift: Float[Array, "d d"]) -> tuple[Float[Array, "d d"], Float
     series = jnp.array([[128, 64, -16, 8, -5], [128, 64, 48, 40, 35]]) / 128
     before, after = jnp.tensordot(series, powers, 1)
     return before, after
+
+
+def _repeat(
+    step: Callable[[Array, FactorMove], FactorMove],
+    count: Array,
+    start: FactorMove,
+    most: int | None,
+) -> FactorMove:
+    if most is None:
+        return jax.lax.fori_loop(0, count, step, start)
+
+    # Inside the branch and around it: either alone would keep copies of all that a step reads.
+    remade = jax.checkpoint(step, prevent_cse=False)
+
+    @functools.partial(jax.checkpoint, prevent_cse=False)
+    def unless_done(index: Array, move: FactorMove) -> FactorMove:
+        return jax.lax.cond(index < count, remade, lambda _, same: same, index, move)
+
+    return jax.lax.fori_loop(0, most, unless_done, start)

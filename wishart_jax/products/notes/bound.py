@@ -6,27 +6,35 @@ mean, which is found by simulating one period many times over from each path. Er
 of that inner mean can only widen the gap.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, UInt64
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, UInt64
 
 from ...simulation.estimate import CHUNK
-from ...simulation.normals import branch
-from ...simulation.scheme import State, initial_state
+from ...simulation.scheme import State
+from ..compiling import light_jit
+from .course import Course
 from .rule import ByPath, Rule, is_triggered
-from .snapshot import Course, Snapshot, coupon, gains
+from .setting import Terms
+from .snapshot import Snapshot, coupon, gains
 
 # More inner paths narrow the gap a little, but leave too few outer ones to measure it.
 _INNER = 32
-_OUTER = CHUNK // _INNER
 
 
 class _Tally(NamedTuple):
-    # Paid less M, had the note ended now at its fitted value, up to a constant for each path.
+    """Of the outer paths. The first two are repeated for each of their inner paths."""
+
+    snapshot: Snapshot
+    holdings: Float[Array, "claims paths"]
+    # The note's fitted value, deflated; and paid less M, were the note to end at that value.
+    value: ByPath
     drift: ByPath
-    # The same at par: on the date that the rule chose, and the least on any date so far.
+    # Paid less M on ending at par: on the date that the rule chose, and the least on any date.
     chosen: ByPath
     least: ByPath
     called: ByPath
@@ -34,45 +42,52 @@ class _Tally(NamedTuple):
 
 
 def duality_gaps(
-    chunk: Int[Array, ""], course: Course, rules: Rule, seed: UInt64[Array, ""]
-) -> Float[Array, " outer"]:
+    course: Course, rules: list[Rule], seed: UInt64[ArrayLike, ""], first_chunk: int, chunks: int
+) -> Float[np.ndarray, " outer"]:
     """Independent samples of the price under the rule less the lower bound."""
-    terms, seed = course.terms, branch(seed, chunk)
+    states, tally = course.start(chunks), None
+    for date, rule in zip(course.dates, rules, strict=True):
+        states, now = course.arrive(states, date, seed, first_chunk)
+        if tally is None:
+            zeros, holdings = np.zeros((chunks, CHUNK // _INNER)), np.zeros(now.bought.shape)
+            tally = _Tally(now, holdings, zeros, zeros, zeros, zeros + np.inf, zeros > 0, zeros > 0)
+        states, tally = _tally_chunks(states, tally, now, course.terms, rule, date)
+    assert tally is not None
+    return np.ravel(np.asarray(tally.chosen) - np.asarray(tally.least))
 
-    def worth(snapshot: Snapshot, date: Array) -> tuple[ByPath, Array, Array]:
-        """The fitted value after the coupon, whether the note must end, and whether it may."""
-        carried = rules.on(date)(snapshot)[0]
-        must = is_triggered(terms, snapshot, date) | (date >= terms.periods)
-        may = must | (date >= terms.first_call)
-        return jnp.where(must | (may & (carried > 1)), 1.0, carried), must, may
 
-    def period(date: Array, carry: tuple[State, Snapshot, ByPath, _Tally]) -> tuple:
-        state, start, value, tally = carry
-        holdings = jnp.repeat(rules.on(date)(start)[1], _INNER, -1)
-        state, opening = jax.tree.map(lambda x: jnp.repeat(x, _INNER, -1), (state, start))
-        state = course.next_state(state, date, seed)
-        end = course.snapshot(state, date + 1)
-        later, must, may = worth(end, date + 1)
-        hedge = opening.deflator * (holdings * gains(opening, end)).sum(0)
-        outcomes = end.deflator * (coupon(terms, end) + later) - hedge
-        drift = tally.drift + outcomes.reshape(_OUTER, _INNER).mean(1) - start.deflator * value
-        # The first inner path is as good a successor as any.
-        state, end, later, must, may = jax.tree.map(
-            lambda x: x[..., ::_INNER], (state, end, later, must, may)
-        )
-        at_par = drift + end.deflator * (1 - later)
-        stops = may & (later >= 1)
-        tally = _Tally(
-            drift=drift,
-            chosen=jnp.where(tally.called, tally.chosen, at_par),
-            least=jnp.where(may & ~tally.ended, jnp.minimum(tally.least, at_par), tally.least),
-            called=tally.called | stops,
-            ended=tally.ended | must,
-        )
-        return state, end, later, tally
+@light_jit(effort=1)
+def _tally_chunks(
+    states: State, tally: _Tally, now: Snapshot, terms: Terms, rule: Rule, date: Array
+) -> tuple[State, _Tally]:
+    one = functools.partial(_tally, terms=terms, rule=rule, date=date)
+    return jax.lax.map(lambda chunk: one(*chunk), (states, tally, now))
 
-    state, zeros = initial_state(course.setting.factors, _OUTER), jnp.zeros(_OUTER)
-    tally = _Tally(zeros, zeros, zeros + jnp.inf, zeros > 0, zeros > 0)
-    start = state, course.snapshot(state, 0), zeros, tally
-    tally = jax.lax.fori_loop(0, terms.periods, period, start)[-1]
-    return tally.chosen - tally.least
+
+def _tally(
+    state: State, tally: _Tally, now: Snapshot, terms: Terms, rule: Rule, date: Array
+) -> tuple[State, _Tally]:
+    carried, holdings = rule(now)
+    must_end = is_triggered(terms, now, date) | (date == terms.periods)
+    may_end = must_end | (date >= terms.first_call)
+    stops = must_end | (may_end & (carried >= 1))
+    value = now.deflator * jnp.where(stops, 1.0, carried)
+    hedge = tally.snapshot.deflator * (tally.holdings * gains(tally.snapshot, now)).sum(0)
+    outcomes = value + (date > 0) * now.deflator * coupon(terms, now) - hedge
+    drift = tally.drift + outcomes.reshape(-1, _INNER).mean(1) - tally.value
+
+    # The first inner path is as good a successor as any.
+    outer = jax.tree.map(lambda x: x[..., ::_INNER], (state, now, holdings))
+    value, must_end, may_end, stops = (x[::_INNER] for x in (value, must_end, may_end, stops))
+    at_par = drift + outer[1].deflator - value
+    state, now, holdings = jax.tree.map(lambda x: jnp.repeat(x, _INNER, -1), outer)
+    return state, _Tally(
+        snapshot=now,
+        holdings=holdings,
+        value=value,
+        drift=drift,
+        chosen=jnp.where(tally.called, tally.chosen, at_par),
+        least=jnp.where(may_end & ~tally.ended, jnp.minimum(tally.least, at_par), tally.least),
+        called=tally.called | stops,
+        ended=tally.ended | must_end,
+    )

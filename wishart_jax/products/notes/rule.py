@@ -6,21 +6,19 @@ times the next period's gains of claims with a closed form. The first part decid
 second has mean zero: it takes most of the noise out of the regression, and later out of the price.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt64
+from jaxtyping import Array, ArrayLike, Float, Int, UInt64
 
-from ...numerics.sharding import sharded_map
 from ...simulation.estimate import CHUNK
-from ...simulation.normals import branch
 from ...simulation.regression import Scaling, chebyshev, mean_and_deviation, ridge_fit, squashed
-from ...simulation.scheme import Factors, State, initial_state
+from ..compiling import light_jit
+from .course import Course
 from .setting import Terms
-from .snapshot import Course, Snapshot, coupon, gains
+from .snapshot import Snapshot, coupon, gains
 
 ByPath = Float[Array, " paths"]
 
@@ -56,17 +54,14 @@ class Basis(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """The fit on one date, or with a leading axis on all of them."""
+    """The fit on one date."""
 
     basis: Basis
-    value: Float[Array, "... terms"]
-    hedge: Float[Array, "... claims holdings"]
+    value: Float[Array, " terms"]
+    hedge: Float[Array, "claims holdings"]
     # The standard deviations over paths of the log spots, and of the value of carrying on.
-    spot_spreads: Float[Array, "..."]
-    value_spread: Float[Array, "..."]
-
-    def on(self, date: Array) -> "Rule":
-        return jax.tree.map(lambda table: table[date], self)
+    spot_spreads: Float[Array, " pairs"]
+    value_spread: Float[Array, ""]
 
     def __call__(self, snapshot: Snapshot) -> tuple[ByPath, Float[Array, "claims paths"]]:
         """The value of the note if it carries on, and the holdings that hedge the next period."""
@@ -74,42 +69,27 @@ class Rule(NamedTuple):
         return 1 + self.value @ terms, self.hedge @ holdings
 
 
-def is_triggered(terms: Terms, snapshot: Snapshot, date: Array) -> Array:
+def is_triggered(terms: Terms, snapshot: Snapshot, date: ArrayLike) -> Array:
     return (date > 0) & (snapshot.features[0] >= terms.log_trigger)
 
 
-def fit_rule(course: Course, seed: UInt64[Array, ""], chunks: int) -> Rule:
-    states = _start(course.setting.factors, chunks)
-    history, indices = [], np.arange(chunks)
-    for date in range(int(course.terms.periods) + 1):
-        shared = course, np.asarray(date), seed
-        states, snapshot = sharded_map(_look_and_step, (indices, states), *shared, chunk_size=1)
-        history.append(snapshot)
+def fit_rules(course: Course, seed: UInt64[ArrayLike, ""], chunks: int) -> list[Rule]:
+    """The rule of each date from today to maturity, where the last one is never acted on."""
+    states, history = course.start(chunks), []
+    for date in course.dates:
+        states, snapshots = course.arrive(states, date, seed)
+        history.append(snapshots)
     rules, value = [], np.ones(chunks * CHUNK)
-    while len(history) > 1:
+    for date in course.dates[-2::-1]:
         end = history.pop()
-        rule, value = _fit_date(course.terms, history[-1], end, value, len(history) - 1)
+        rule, value = _fit_date(course.terms, history[-1], end, value, date)
         rules.append(rule)
-    rules = rules[::-1] + rules[:1] * (len(course.steps) - len(rules))
-    return jax.tree.map(lambda *tables: jnp.asarray(np.stack(tables)), *jax.device_get(rules))
+    return rules[::-1] + rules[:1]
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def _start(factors: Factors, chunks: int) -> State:
-    state = initial_state(factors, CHUNK)
-    return jax.tree.map(lambda x: jnp.broadcast_to(x, (chunks, *x.shape)), state)
-
-
-def _look_and_step(
-    item: tuple[Array, State], course: Course, date: Int[Array, ""], seed: UInt64[Array, ""]
-) -> tuple[State, Snapshot]:
-    chunk, state = item
-    return course.next_state(state, date, branch(seed, chunk)), course.snapshot(state, date)
-
-
-@jax.jit
+@light_jit(effort=1)
 def _fit_date(
-    terms: Terms, start: Snapshot, end: Snapshot, later: ByPath, date: Int[Array, ""]
+    terms: Terms, start: Snapshot, end: Snapshot, later: ByPath, date: Int[ArrayLike, ""]
 ) -> tuple[Rule, ByPath]:
     """The rule at the start of a period, and each path's hedged value there."""
     start, end = jax.tree.map(_joined, (start, end))

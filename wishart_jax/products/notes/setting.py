@@ -1,18 +1,14 @@
 """A note and the model as arrays, so that one compilation serves every note of a book."""
 
-import functools
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from ...model.model import Model
 from ...simulation.claims import Claims, claims_and_shifts
-from ...simulation.grid import step_counts
 from ...simulation.scheme import Factors, factors_for
 from ..trades import Prdc
 
@@ -84,14 +80,13 @@ def claim_kinds(pairs: int) -> tuple[Int[np.ndarray, " kinds"], Float[np.ndarray
     return np.r_[0, foreign, foreign], np.r_[0.0, [1.0] * pairs, [0.5] * pairs]
 
 
-@functools.partial(jax.jit, static_argnums=2)
 def setting_of(model: Model, terms: Terms, length: int) -> Setting:
     currencies, horizons = jnp.asarray(terms.currencies), jnp.asarray(terms.horizons)
     factors = factors_for(model, currencies)
     foreign, power = claim_kinds(len(currencies) - 1)
     tenors = jnp.stack([horizons + terms.period, horizons])
     hedges = jnp.broadcast_arrays(foreign[None, :, None], power[None, :, None], tenors[:, None])
-    times = _dates(terms, length)[:, None] + jnp.pad(tenors[0], (1, 0))[None]
+    times = coupon_dates(terms, length)[:, None] + jnp.pad(tenors[0], (1, 0))[None]
     claims, shifts = claims_and_shifts(model, currencies, *map(jnp.ravel, hedges), times.ravel())
     shifts = shifts.reshape(-1, *times.shape).swapaxes(0, 1)
     log_values = jnp.log(model.spots[currencies])
@@ -99,21 +94,6 @@ def setting_of(model: Model, terms: Terms, length: int) -> Setting:
     return Setting(factors, log_spots, claims, shifts[..., 0], shifts[..., 1:] - shifts[..., :1])
 
 
-@jax.jit
-def steps_of(setting: Setting, terms: Terms, steps_per_year: float) -> Int[Array, "dates factors"]:
-    """The steps from each date to the next."""
-    return step_counts(setting.factors, _dates(terms, len(setting.shifts) + 1)[1:], steps_per_year)
-
-
-def most_steps(model: Model, notes: Sequence[Prdc], steps_per_year: float) -> int:
-    """A bound on the steps of any period of these notes."""
-    most = 1
-    for note in notes:
-        terms = Terms.of(note, model)
-        steps = steps_of(setting_of(model, terms, table_length(note)), terms, steps_per_year)
-        most = max(most, int(np.max(np.asarray(steps))))
-    return most
-
-
-def _dates(terms: Terms, length: int) -> Float[Array, " dates"]:
+def coupon_dates(terms: Terms, length: int) -> Float[Array, " dates"]:
+    """Today, then each coupon date, then the last one again to fill the table."""
     return terms.period * jnp.minimum(jnp.arange(length), terms.periods)

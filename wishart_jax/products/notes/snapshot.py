@@ -6,10 +6,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt64
+from jaxtyping import Array, Float
 
-from ...simulation.normals import branch
-from ...simulation.scheme import State, advance
+from ...simulation.scheme import State
 from .setting import Setting, Terms, claim_kinds
 
 
@@ -26,41 +25,26 @@ class Snapshot(NamedTuple):
     sold: Float[Array, "claims paths"]
 
 
-class Course(NamedTuple):
-    """A note's simulation: its terms, the model, and the steps from each date to the next."""
+def look(terms: Terms, setting: Setting, state: State, date: Array) -> Snapshot:
+    pairs, paths = state.returns.shape
+    foreign, power = claim_kinds(pairs)
+    # Of one unit of each currency, deflated, with the deterministic rates left out.
+    log_values = jnp.pad(state.returns, ((1, 0), (0, 0))) - state.accrued
+    identity = np.eye(pairs + 1)
+    mix = (1 - power)[:, None] * identity[:1] + power[:, None] * identity[foreign]
+    exponents = setting.claims.exponents(state).reshape(2, len(power), -1, paths)
+    bought, sold = (exponents + (mix @ log_values)[None, :, None]).reshape(2, -1, paths)
+    log_values -= setting.shifts[date][:, None]
+    log_spots = setting.log_spots[:, None] + log_values[1:] - log_values[:1]
 
-    terms: Terms
-    setting: Setting
-    steps: Int[Array, "dates factors"]
-
-    def next_state(
-        self, state: State, date: Array, seed: UInt64[Array, ""], most_steps: int | None = None
-    ) -> State:
-        factors, period = self.setting.factors, jnp.asarray(self.terms.period)
-        return advance(factors, state, period, self.steps[date], branch(seed, date), most_steps)
-
-    def snapshot(self, state: State, date: Array | int) -> Snapshot:
-        terms, setting, pairs = self.terms, self.setting, len(state.returns)
-        foreign, power = claim_kinds(pairs)
-        # Of one unit of each currency, deflated, with the deterministic rates left out.
-        log_values = jnp.pad(state.returns, ((1, 0), (0, 0))) - state.accrued
-        identity = np.eye(pairs + 1)
-        mix = (1 - power)[:, None] * identity[:1] + power[:, None] * identity[foreign]
-        exponents = setting.claims.exponents(state).reshape(2, len(power), -1, log_values.shape[1])
-        bought, sold = (exponents + (mix @ log_values)[None, :, None]).reshape(
-            2, -1, log_values.shape[1]
-        )
-        log_values -= setting.shifts[date][:, None]
-        log_spots = setting.log_spots[:, None] + log_values[1:] - log_values[:1]
-
-        bonds, roots = exponents[0, : pairs + 1], exponents[0, pairs + 1 :]
-        variances = jnp.maximum(4 * (bonds[:1] + bonds[1:]) - 8 * roots, 0)
-        log_bonds = bonds - setting.shifts_ahead[date][..., None]
-        forwards = jnp.exp(log_spots[:, None] + log_bonds[1:] - log_bonds[:1])
-        discounts = jnp.exp(log_bonds[0])
-        coupons = discounts * _rough_coupon_rates(terms, forwards, variances).min(0)
-        features = [log_spots, coupons, discounts, log_bonds[1:, -1], variances[:, 1]]
-        return Snapshot(jnp.exp(log_values[0]), jnp.concatenate(features), bought, sold)
+    bonds, roots = exponents[0, : pairs + 1], exponents[0, pairs + 1 :]
+    variances = jnp.maximum(4 * (bonds[:1] + bonds[1:]) - 8 * roots, 0)
+    log_bonds = bonds - setting.shifts_ahead[date][..., None]
+    forwards = jnp.exp(log_spots[:, None] + log_bonds[1:] - log_bonds[:1])
+    discounts = jnp.exp(log_bonds[0])
+    coupons = discounts * _rough_coupon_rates(terms, forwards, variances).min(0)
+    features = [log_spots, coupons, discounts, log_bonds[1:, -1], variances[:, 1]]
+    return Snapshot(jnp.exp(log_values[0]), jnp.concatenate(features), bought, sold)
 
 
 def gains(start: Snapshot, end: Snapshot) -> Float[Array, "claims paths"]:

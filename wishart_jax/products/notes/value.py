@@ -2,32 +2,29 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt64
+from jaxtyping import Array, Float
 
-from ...model.model import Model
-from ...numerics.sharding import sharded_map
-from ...simulation.estimate import CHUNK, Moments, chunk_indices, moments, regression, wanted
-from ...simulation.grid import check_step_counts
-from ...simulation.normals import branch
+from ...simulation.estimate import Moments, chunk_indices, moments, wanted
+from ..compiling import controlled_mean, light_jit
 from ..ledger import Column
 from ..options import Sampling
-from ..trades import Prdc
 from .bound import duality_gaps
-from .rule import Rule, fit_rule
-from .setting import Terms, setting_of, steps_of, table_length
-from .snapshot import Course
-from .walk import Flows, walk
+from .course import Course
+from .rule import Rule, fit_rules
+from .setting import Terms
+from .snapshot import Snapshot
+from .walk import Flows, Walk, settle
 
 PRICE_STREAM, _RULE_STREAM, _BOUND_STREAM = 1, 2, 3
 FIGURES = ("price", "coupon_leg", "principal", "call_value", "expected_life", "duality_gap")
 
-# The rule takes half as many paths as the price, within these numbers of chunks. Its paths are all
-# kept, so a note with very many dates gets fewer: about 600 MB at most.
-_RULE_CHUNKS = (8, 32)
-_MOST_RULE_DATES = 2400
-_FEWEST_BOUND_CHUNKS = 8
+# Paths move in batches of about half their number, a power of two within these numbers of chunks.
+# The rule and the risk keep every date of a batch, so a note with very many dates gets less.
+_BATCH_CHUNKS = (8, 32)
+_MOST_CHUNK_DATES = 2000
 
 
 class NoteValue(NamedTuple):
@@ -35,56 +32,58 @@ class NoteValue(NamedTuple):
 
     figures: Column
     std_errors: Column
-    course: Course
-    rules: Rule
+    rules: list[Rule]
+    batch: int
     # Of the price on each control.
     slopes: Column
 
 
-def value_note(model: Model, note: Prdc, plain: Column | None, sampling: Sampling) -> NoteValue:
+def value_note(course: Course, plain: Column | None, sampling: Sampling) -> NoteValue:
     """`plain` holds the closed forms of the plain note's legs, if they are to serve as controls."""
-    terms = Terms.of(note, model)
-    setting = setting_of(model, terms, table_length(note))
-    course = Course(terms, setting, steps_of(setting, terms, sampling.steps_per_year))
-    check_step_counts(course.steps)
-    chunks = chunk_indices(sampling.paths)
-    affordable = max(_MOST_RULE_DATES // note.periods, 2)
-    rule_chunks = min(int(np.clip(len(chunks) // 2, *_RULE_CHUNKS)), affordable)
-    rules = fit_rule(course, sampling.stream(_RULE_STREAM), rule_chunks)
+    terms, chunks = course.terms, len(chunk_indices(sampling.paths))
+    batch = int(np.clip(1 << chunks.bit_length() >> 2, *_BATCH_CHUNKS))
+    while batch > 1 and batch * len(course.dates) > _MOST_CHUNK_DATES:
+        batch //= 2
+    rules = fit_rules(course, sampling.stream(_RULE_STREAM), batch)
 
-    known = np.full(len(note.legs) + 1, np.nan) if plain is None else plain
-    shared = course, rules, sampling.stream(PRICE_STREAM), np.asarray(sampling.paths), known
-    estimate, slopes = regression(sharded_map(_moments, chunks, *shared, chunk_size=1))
+    pairs, firsts = len(course.setting.log_spots), range(0, chunks, batch)
+    known, parts = np.full(pairs + 1, np.nan) if plain is None else plain, []
+    for first in firsts:
+        states, walk = course.start(batch), None
+        for date, rule in zip(course.dates, rules, strict=True):
+            states, now = course.arrive(states, date, sampling.stream(PRICE_STREAM), first)
+            walk = _settle_chunks(walk or Walk.before(now, pairs), now, terms, rule, date)
+        assert walk is not None
+        parts.append(jax.device_get(_moments(walk.flows, terms, known, first, sampling.paths)))
+    estimate, slopes = controlled_mean(jax.tree.map(lambda *x: np.concatenate(x), *parts))
     figures, std_errors = np.pad(np.array(estimate), ((0, 0), (0, 1)))
     if figures[3] < 0:
         # The issuer can always decline to call, so only noise makes the right worth less than 0.
         figures[[0, 1, 3]] += figures[3] * np.array([1, 1, -1])
-    if note.is_callable:
-        outer = np.arange(max(len(chunks), _FEWEST_BOUND_CHUNKS))
+    if np.less(terms.first_call, terms.periods):
         seed = sampling.stream(_BOUND_STREAM)
-        gaps = np.ravel(sharded_map(duality_gaps, outer, course, rules, seed, chunk_size=1))
+        gaps = np.concatenate([duality_gaps(course, rules, seed, first, batch) for first in firsts])
         figures[-1], std_errors[-1] = gaps.mean(), gaps.std(ddof=1) / np.sqrt(gaps.size)
-    return NoteValue(figures, std_errors, course, rules, np.asarray(slopes)[0])
+    return NoteValue(figures, std_errors, rules, batch, np.asarray(slopes)[0])
 
 
-def controls(flows: Flows) -> Float[Array, "controls paths"]:
-    """The hedge, whose mean is 0, then the legs of the plain note."""
-    return jnp.concatenate([flows.hedge[None], flows.plain_coupons, flows.plain_principal[None]])
+@light_jit(effort=1)
+def _settle_chunks(walk: Walk, now: Snapshot, terms: Terms, rule: Rule, date: Array) -> Walk:
+    return jax.lax.map(lambda chunk: settle(*chunk, terms, rule, date), (walk, now))
 
 
+@light_jit()
 def _moments(
-    chunk: Int[Array, ""],
-    course: Course,
-    rules: Rule,
-    seed: UInt64[Array, ""],
-    paths: Int[Array, ""],
-    known: Float[Array, " legs"],
+    batch: Flows, terms: Terms, known: Float[Array, " legs"], first_chunk: int, paths: int
 ) -> Moments:
-    flows = walk(course, rules, branch(seed, chunk), CHUNK)
-    price = flows.coupons + flows.principal
-    saved = jnp.where(course.terms.first_call < course.terms.periods, flows.uncalled - price, 0)
-    values = jnp.stack([price, flows.coupons, flows.principal, saved, flows.life])
     means = jnp.pad(known, (1, 0))[:, None]
-    misses = jnp.where(jnp.isnan(means), 0, controls(flows) - means)
-    misses = jnp.broadcast_to(misses, (len(values), *misses.shape))
-    return moments(jnp.concatenate([values[:, None], misses], 1), wanted(chunk, paths, CHUNK))
+
+    def of_chunk(flows: Flows, chunk: Array) -> Moments:
+        price = flows.coupons + flows.principal
+        saved = jnp.where(terms.first_call < terms.periods, flows.uncalled - price, 0)
+        values = jnp.stack([price, flows.coupons, flows.principal, saved, flows.life])
+        misses = jnp.where(jnp.isnan(means), 0, flows.controls() - means)
+        misses = jnp.broadcast_to(misses, (len(values), *misses.shape))
+        return moments(jnp.concatenate([values[:, None], misses], 1), wanted(chunk, paths))
+
+    return jax.vmap(of_chunk)(batch, first_chunk + jnp.arange(len(batch.life)))

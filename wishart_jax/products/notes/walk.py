@@ -1,16 +1,17 @@
 """A note's cash flows along fresh paths, under a rule that was fitted on others."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, UInt64
+import numpy as np
+from jaxtyping import Array, Float
 
-from ...simulation.loops import repeat
-from ...simulation.scheme import State, initial_state
 from .rule import ByPath, Rule
-from .snapshot import Course, Snapshot, clipped, coupon_rates, gains
+from .setting import Terms
+from .snapshot import Snapshot, clipped, coupon_rates, gains
 
 # Widths below this belong to something that does not move, so there is nothing to smooth.
 _NARROWEST = 1e-9
@@ -29,71 +30,69 @@ class Flows(NamedTuple):
     plain_coupons: Float[Array, "pairs paths"]
     plain_principal: ByPath
 
+    def controls(self) -> Float[Array, "controls paths"]:
+        """The hedge, whose mean is 0, then the legs of the plain note."""
+        return jnp.concatenate([self.hedge[None], self.plain_coupons, self.plain_principal[None]])
 
-class _Walk(NamedTuple):
-    state: State
+
+class Walk(NamedTuple):
+    """Paths on one date. `alive` is the share of the note that has not been repaid."""
+
     snapshot: Snapshot
     holdings: Float[Array, "claims paths"]
     alive: ByPath
     untriggered: ByPath
     flows: Flows
 
+    @classmethod
+    def before(cls, today: Snapshot, pairs: int) -> "Walk":
+        *chunks, paths = today.deflator.shape
+        zeros = np.zeros(today.deflator.shape)
+        flows = Flows(zeros, zeros, zeros, zeros, zeros, np.zeros((*chunks, pairs, paths)), zeros)
+        return cls(today, np.zeros(today.bought.shape), zeros + 1, zeros + 1, flows)
 
-def walk(
-    course: Course,
-    rules: Rule,
-    seed: UInt64[Array, ""],
-    paths: int,
+
+def settle(
+    before: Walk,
+    now: Snapshot,
+    terms: Terms,
+    rule: Rule,
+    date: Array,
     smoothing: Float[Array, ""] | None = None,
-    most_steps: int | None = None,
-) -> Flows:
-    """The flows as the terms define them or, for derivatives, with every jump and kink smoothed.
+) -> Walk:
+    """Pay what is due on a date as the terms define it or, for derivatives, with no jump or kink.
 
     `smoothing` is the width of the kernel, in standard deviations of one period's move.
     """
-    terms, pairs = course.terms, len(course.setting.log_spots)
+    (carried, holdings), rates = rule(now), coupon_rates(terms, now)
+    spot_width, value_width, rate_width = None, None, None
+    if smoothing is not None:
+        share = smoothing * jax.lax.rsqrt(jnp.maximum(date, 1.0))
+        spot_width, value_width = share * rule.spot_spreads[0], share * rule.value_spread
+        levels = rates + jnp.asarray(terms.offset)[:, None]
+        rate_width = share * (rule.spot_spreads[:, None] * levels).mean(0, keepdims=True)
 
-    def period(date: Array, before: _Walk) -> _Walk:
-        state = course.next_state(before.state, date, seed, most_steps)
-        now, rule = course.snapshot(state, date + 1), rules.on(date + 1)
-        carried, holdings = rule(now)
-        spot_widths, value_width, rate_widths = None, None, None
-        rates = coupon_rates(terms, now)
-        if smoothing is not None:
-            share = smoothing * jax.lax.rsqrt(date + 1.0)
-            spot_widths, value_width = share * rule.spot_spreads[0], share * rule.value_spread
-            levels = rates + jnp.asarray(terms.offset)[:, None]
-            rate_widths = share * (rule.spot_spreads[:, None] * levels).mean(0)
-
-        def paid(rate: Array) -> Array:
-            return (
-                now.deflator * terms.period * clipped(terms, rate, lambda x: _ramp(x, rate_widths))
-            )
-
-        least = rates[0] if pairs == 1 else rates[0] - _ramp(rates[0] - rates[1], rate_widths)
-        is_last, coupon = date + 1 == terms.periods, paid(least)
-        ends = jnp.where(is_last, 1.0, _step(now.features[0] - terms.log_trigger, spot_widths))
-        called = jnp.where(date + 1 >= terms.first_call, _step(carried - 1, value_width), 0.0)
-        alive = before.alive * (1 - ends) * (1 - called)
-        hedged = (before.holdings * gains(before.snapshot, now)).sum(0)
-        added = Flows(
-            coupons=before.alive * coupon,
-            principal=(before.alive - alive) * now.deflator,
-            uncalled=before.untriggered * (coupon + ends * now.deflator),
-            life=before.alive * terms.period,
-            hedge=before.alive * before.snapshot.deflator * hedged,
-            plain_coupons=jnp.stack([paid(rate) for rate in rates]),
-            plain_principal=is_last * now.deflator,
-        )
-        flows = jax.tree.map(jnp.add, before.flows, added)
-        return _Walk(state, now, holdings, alive, before.untriggered * (1 - ends), flows)
-
-    state, zeros = initial_state(course.setting.factors, paths), jnp.zeros(paths)
-    today = course.snapshot(state, 0)
-    flows = Flows(zeros, zeros, zeros, zeros, zeros, jnp.zeros((pairs, paths)), zeros)
-    start = _Walk(state, today, rules.on(0)(today)[1], zeros + 1, zeros + 1, flows)
-    most_dates = most_steps and len(course.steps)
-    return repeat(period, jnp.asarray(terms.periods), start, most_dates).flows
+    ramp, accrual = functools.partial(_ramp, width=rate_width), terms.period * (date > 0)
+    if len(rates) > 1:
+        rates = jnp.concatenate([rates[:1] - ramp(rates[:1] - rates[1:]), rates])
+    coupons = accrual * now.deflator[None] * clipped(terms, rates, ramp)
+    is_last = date == terms.periods
+    triggered = (date > 0) * _step(now.features[0] - terms.log_trigger, spot_width)
+    ends = jnp.where(is_last, 1.0, triggered)
+    called = (date >= terms.first_call) * _step(carried - 1, value_width)
+    alive = before.alive * (1 - ends) * (1 - called)
+    hedged = (before.holdings * gains(before.snapshot, now)).sum(0)
+    added = Flows(
+        coupons=before.alive * coupons[0],
+        principal=(before.alive - alive) * now.deflator,
+        uncalled=before.untriggered * (coupons[0] + ends * now.deflator),
+        life=before.alive * accrual,
+        hedge=before.alive * before.snapshot.deflator * hedged,
+        plain_coupons=coupons[-len(before.flows.plain_coupons) :],
+        plain_principal=is_last * now.deflator,
+    )
+    flows = jax.tree.map(jnp.add, before.flows, added)
+    return Walk(now, holdings, alive, before.untriggered * (1 - ends), flows)
 
 
 def _step(excess: Array, width: Array | None) -> Array:
