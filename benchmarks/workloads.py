@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import wishart_jax as wj
+from wishart_jax.market.read import market_from_text
 
 PAIR = "EURUSD"
 TENORS = ("1M", "2M", "3M", "6M", "9M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y")
@@ -48,3 +49,19 @@ def model_of_dimension(d):
         H=[0.5 * gram(), 0.3 * gram()],
     )
     return wj.Model(currencies=("USD", "EUR"), spots=[1, 1.33], h=[0.01, 0.01], factors=[factor])
+
+
+def paper_market():
+    """The paper's surface and yields as a market, with 5 bp of seeded noise on each vol."""
+    model, (strike, expiry) = wj.paper_model(), surface()
+    noise = np.random.default_rng(0).normal(0, 5e-4, strike.shape)
+    vols = np.asarray(wj.implied_vol(model, PAIR, strike, expiry)) + noise
+    lines = ["kind,name,tenor,quote,value", f"spot,{PAIR},,,{model.spot(PAIR)}"]
+    for tenor, strikes, smile in zip(TENORS, strike.tolist(), vols, strict=True):
+        lines += [
+            f"vol,{PAIR},{tenor},K={k:.6f},{v:.6%}" for k, v in zip(strikes, smile, strict=True)
+        ]
+    for currency in model.currencies:
+        discounts = zip(TENORS, wj.discount(model, currency, EXPIRIES).tolist(), strict=True)
+        lines += [f"curve,{currency},{tenor},discount,{value}" for tenor, value in discounts]
+    return market_from_text("\n".join(lines))

@@ -108,7 +108,10 @@ def _exponents(parameters, omega, expiry):
     K = M + w * (Q.T @ R @ D)
     C = (w**2 - w) / 2 * (D @ D) + (w - 1) * H[0] - w * H[1]
     E = expm(expiry * np.block([[K, np.broadcast_to(-2 * Q.T @ Q, K.shape)], [C, -K.mT]]))
-    B = np.linalg.solve(E[:, 2:, 2:], E[:, 2:, :2])
+    try:
+        B = np.linalg.solve(E[:, 2:, 2:], E[:, 2:, :2])
+    except np.linalg.LinAlgError:
+        return np.full(len(omega), complex(np.nan))
     logarithm = np.log(np.linalg.det(E[:, 2:, 2:]))
     ell = -(logarithm.real + 1j * np.unwrap(logarithm.imag)) - expiry * np.einsum("nii->n", K)
     drift = (omega * (h[0] - h[1]) - h[0]) * expiry
