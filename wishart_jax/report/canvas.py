@@ -21,6 +21,13 @@ FONT_SIZE = 8.5
 # In inches. Fixed margins draw several times faster than a layout engine.
 _WIDTH, _LEGEND = 10.0, 0.25
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.62, 0.13, 0.32, 0.48
+_TICKS: dict[str, Any] = {
+    "left": False,
+    "bottom": False,
+    "pad": 0,
+    "labelsize": FONT_SIZE,
+    "labelcolor": FAINT,
+}
 _AXIS_TENORS = ("1D", "1W", "1M", "3M", "1Y", "2Y", "5Y", "10Y", "20Y", "30Y", "50Y")
 
 
@@ -44,16 +51,18 @@ def panels(count: int, columns: int, height: float = 2.7) -> tuple[Figure, list[
         axes = figure.add_axes((*corner, *size), facecolor="white", axisbelow=True)
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set_color(FAINT)
-        axes.tick_params(length=0, labelsize=FONT_SIZE, labelcolor=FAINT)
-        axes.grid(color=GRID, linewidth=0.7)
+        axes.tick_params(gridOn=True, grid_color=GRID, grid_linewidth=0.7, **_TICKS)
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(MaxNLocator(4 if columns > 3 else 5, steps=[1, 2, 2.5, 5, 10]))
+            axis.set_major_locator(MaxNLocator(4 if columns > 3 else 6, steps=[1, 2, 5, 10]))
         axes.ticklabel_format(useOffset=False, style="plain")
     return figure, figure.axes
 
 
 def label(axes: Axes, title: str, x: str = "", y: str = "") -> None:
-    # With a height given, Matplotlib skips measuring everything that the title might overlap.
+    # With positions given, Matplotlib skips measuring everything that a label might overlap.
+    width, height = axes.bbox.size / axes.figure.dpi
+    axes.xaxis.set_label_coords(0.5, -0.24 / height)
+    axes.yaxis.set_label_coords(-0.46 / width, 0.5)
     axes.set_title(title, loc="left", y=1, fontsize=FONT_SIZE + 1, fontweight="bold", color=INK)
     axes.set_xlabel(x, fontsize=FONT_SIZE, color=FAINT)
     axes.set_ylabel(y, fontsize=FONT_SIZE, color=FAINT)

@@ -14,7 +14,7 @@ from .quotes import Reading, slices
 from .sampling import model_vols
 
 # Today comes first, so that today's figures and later ones share one compilation.
-HORIZONS = 30 * np.linspace(0, 1, 41) ** 2
+HORIZONS = np.linspace(0, 30, 241)
 MOST_TRIANGLES = 12
 
 
@@ -34,8 +34,11 @@ def expected_states(model: Model) -> list[Float[np.ndarray, "horizons _ _"]]:
         generator = np.zeros((d * d + 1, d * d + 1))
         generator[:-1, :-1] = np.kron(M, np.eye(d)) + np.kron(np.eye(d), M)
         generator[:-1, -1] = float(factor.beta) * (Q.T @ Q).ravel()
-        moved = scipy.linalg.expm(HORIZONS[:, None, None] * generator) @ np.append(factor.Sigma0, 1)
-        state = moved[:, :-1].reshape(-1, d, d)
+        step = scipy.linalg.expm(HORIZONS[1] * generator)
+        path = [np.append(factor.Sigma0, 1)]
+        for _ in HORIZONS[1:]:
+            path.append(step @ path[-1])
+        state = np.array(path)[:, :-1].reshape(-1, d, d)
         states.append(0.5 * (state + state.mT))
     return states
 

@@ -15,7 +15,7 @@ from .vol_plots import draw_readings
 def plot_dependence(fit: Fit) -> Figure:
     """Short-rate vols over 30 years, and the correlations that ATM vols imply around triangles."""
     triangles = implied_correlations(checked_fit(fit))
-    figure, (first, *others) = canvas.panels(1 + len(triangles), 2 if len(triangles) < 2 else 3)
+    figure, (first, *others) = canvas.panels(1 + len(triangles), min(1 + len(triangles), 3))
     _draw_rate_vols(first, fit)
     for axes, (pair, other, readings) in zip(others, triangles, strict=True):
         draw_readings(axes, readings, 1, canvas.colour(0), "")
@@ -34,5 +34,5 @@ def _draw_rate_vols(axes: Axes, fit: Fit) -> None:
         axes.lines[-1].set_linestyle("-" if n < len(canvas.COLOURS) else "--")
     canvas.label(axes, "Short-rate vol, root mean square", "years ahead", "normal vol, bp")
     highest = np.fmax.reduce([10 * BASIS_POINT, *np.concatenate(list(paths.values()))])
-    axes.set_ylim(0, 1.15 * highest / BASIS_POINT)
+    axes.set_ylim(0, 1.3 * highest / BASIS_POINT)
     canvas.series_key(axes, columns=3)

@@ -92,7 +92,9 @@ def factor_sheet(factor: Factor, codes: tuple[str, ...]) -> FactorSheet:
         {f"{letter} {code}": matrix for code, matrix in zip(codes, np.asarray(stack), strict=True)}
         for letter, stack in (("A", factor.A), ("H", factor.H))
     )
-    groups = [dynamics | A | H] if d == 1 else [dynamics, A, H]
+    groups = (
+        [dynamics | A | H] if d == 1 else [dynamics, A | H] if len(codes) == 2 else [dynamics, A, H]
+    )
     return FactorSheet(description, [{k: cells(m) for k, m in group.items()} for group in groups])
 
 
