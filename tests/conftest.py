@@ -1,4 +1,27 @@
+import os
+import tempfile
+from importlib.metadata import version
+
+import pytest
+
+# Compilation is most of the suite's time, so its workers and subprocesses share what they compile.
+if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    _cache = tempfile.TemporaryDirectory(prefix="wishart-jax-tests-")
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = _cache.name
+# These halve its compile time. Later releases of XLA refuse to start on a flag that they lack.
+if version("jaxlib").startswith("0.10."):
+    os.environ.setdefault(
+        "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
+    )
+
 import jax
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _release_compiled_code():
+    """Each kernel is a memory mapping, and a whole suite's would pass Linux's limit on those."""
+    yield
+    jax.clear_caches()

@@ -44,7 +44,7 @@ def calibrate(
     min_tenor: str | None = "1M",
     max_tenor: str | None = "15Y",
     caps: bool = True,
-    max_cap_tenor: str | None = "30Y",
+    max_cap_tenor: str | None = "10Y",
     rate_vol: float | Mapping[str, float] | str | None = "default",
     weights: Mapping[str, float] | None = None,
     robust: float | None = None,

@@ -11,6 +11,9 @@ from .settings import FACTOR_PARAMETERS
 
 # A rate vol 20% off its prior costs as much as 1 bp of vol error.
 RATE_VOL_WEIGHT = 5.0
+# Caps near the money barely see rare, violent moves of a rate, which the FX smiles would put to use.
+# So a rate vol above this multiple of the highest cap vol costs as if it were off a prior.
+CEILING = 1.5
 # The mean horizon, in years, of the average that holds rate vol beyond today.
 HORIZON = 10.0
 # A speed or vol of vol of 10 costs as much as 0.3 bp. This only stops a drift to extremes.

@@ -30,7 +30,8 @@ class Problem(eqx.Module):
     weights: Float[Array, " rows"]
     inverse_robust_scale: Float[Array, ""]
     rate_vols: Float[Array, " currencies"]
-    rate_vol_weights: Float[Array, " currencies"]
+    # For a rate vol below its level, and for one above.
+    rate_vol_weights: Float[Array, "2 currencies"]
     pull: Float[Array, ""]
 
     @property
@@ -58,7 +59,7 @@ class Problem(eqx.Module):
         return jnp.concatenate(
             [
                 self.weights * errors / BASIS_POINT,
-                (self.rate_vol_weights[None] * off_prior).ravel(),
+                (jnp.where(off_prior < 0, *self.rate_vol_weights[:, None]) * off_prior).ravel(),
                 priors.restraint(model),
                 self.pull * moved,
             ]
@@ -75,14 +76,17 @@ def build_problem(selection: Selection, chart: Chart) -> Problem:
     weights = np.array([row.weight for row in selection.rows])
     is_vol = np.array([row.kind == "vol" for row in selection.rows])
     held = selection.rate_vol_priors
+    capped = {} if settings.rate_vol is None else selection.highest_cap_vols
+    levels = held | {currency: priors.CEILING * vol for currency, vol in capped.items()}
+    sides = [[currency in side for currency in currencies] for side in (held, levels)]
     problem = Problem(
         chart=chart,
         targets=build_targets(selection, currencies),
         market=np.array([row.market for row in selection.rows]),
         weights=weights / np.linalg.norm(weights[is_vol]),
         inverse_robust_scale=np.array(1 / settings.robust if settings.robust else 0.0),
-        rate_vols=np.array([held.get(currency, 1.0) for currency in currencies]),
-        rate_vol_weights=np.array([priors.RATE_VOL_WEIGHT * (c in held) for c in currencies]),
+        rate_vols=np.array([levels.get(currency, 1.0) for currency in currencies]),
+        rate_vol_weights=priors.RATE_VOL_WEIGHT * np.array(sides),
         pull=np.array(settings.pull),
     )
     return jax.device_put(problem)

@@ -13,7 +13,7 @@ from ..market.market import Market
 from ..market.names import inverse
 from ..market.tenors import find_tenor, tenor_years
 from ..market.vol_point import VolPoint
-from .settings import PAPER_LONGEST_YIELD, Settings, frozen_parameters
+from .settings import DEFAULT_RATE_VOL, PAPER_LONGEST_YIELD, Settings, frozen_parameters
 
 MAX_CURRENCIES = 10
 MAX_QUOTES = 5000
@@ -21,7 +21,6 @@ MAX_QUOTES = 5000
 _KIND_WEIGHTS = {"vol": 1.0, "cap": 2.0, "yield": 2.0}
 # A spread this many times the typical one, or a fraction as small, weighs no differently.
 _SPREAD_RANGE = 4.0
-_DEFAULT_RATE_VOL = 0.01
 
 
 @dataclass(frozen=True)
@@ -68,12 +67,17 @@ class Selection:
         given = self.settings.rate_vol
         if given is None:
             return {}
-        capped = {row.name for row in self.rows if row.kind == "cap" and row.weight}
         return {
-            currency: given.get(currency, _DEFAULT_RATE_VOL) if isinstance(given, dict) else given
+            currency: given.get(currency, DEFAULT_RATE_VOL) if isinstance(given, dict) else given
             for currency in self.currencies
-            if currency not in capped
+            if currency not in self.highest_cap_vols
         }
+
+    @cached_property
+    def highest_cap_vols(self) -> dict[str, float]:
+        """For each currency whose caps are fitted."""
+        caps = [row for row in self.rows if row.kind == "cap" and row.weight]
+        return {row.name: row.market for row in sorted(caps, key=lambda row: row.market)}
 
     def description(self) -> str:
         """What is fitted, and how much the limits leave out."""

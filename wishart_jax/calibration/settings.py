@@ -14,6 +14,7 @@ MAX_DIMENSION = 5
 MAX_FACTORS = 16
 MAX_STARTS = 1024
 MAX_STEPS = 1_000_000
+DEFAULT_RATE_VOL = 0.01
 PAPER_FACTORS = (2,)
 PAPER_LEAST_BETA = 3.0
 PAPER_LONGEST_YIELD = "20Y"
@@ -33,7 +34,7 @@ class Settings:
     min_tenor: str | None = "1M"
     max_tenor: str | None = "15Y"
     caps: bool = True
-    max_cap_tenor: str | None = "30Y"
+    max_cap_tenor: str | None = "10Y"
     rate_vol: Any = "default"
     weights: Mapping[str, float] = field(default_factory=dict)
     robust: float | None = None
@@ -91,7 +92,7 @@ class Effort:
 
     def plan(self, currency_count: int, warm: bool, steps_per_unit: int) -> dict[str, Any]:
         """The four values, with defaults that suit the market and the optimiser."""
-        cold_starts = 24 * min(currency_count - 1, 2) if steps_per_unit == 1 else 4
+        cold_starts = 4 if steps_per_unit > 1 else 24 if currency_count == 2 else 32
         return {
             "seed": self.seed,
             "starts": self.starts or (1 if warm else cold_starts),
@@ -181,7 +182,7 @@ def _rate_vol(given: Any, paper: bool) -> float | dict[str, float] | None:
         return bounded_number("rate_vol", value, 1e-4, 0.1, "Give a normal vol: 0.01 is 100 bp")
 
     if isinstance(given, str) and given == "default":
-        return None if paper else 0.01
+        return None if paper else DEFAULT_RATE_VOL
     if isinstance(given, Mapping):
         return {parse_currency(currency): checked(value) for currency, value in given.items()}
     return None if given is None else checked(given)

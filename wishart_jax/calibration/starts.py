@@ -4,6 +4,7 @@ import numpy as np
 
 from .parameters import SCALES, Blocks, Chart
 from .selection import Selection
+from .settings import DEFAULT_RATE_VOL
 
 
 def random_start(selection: Selection, chart: Chart, rng: np.random.Generator) -> np.ndarray:
@@ -15,7 +16,8 @@ def random_start(selection: Selection, chart: Chart, rng: np.random.Generator) -
     speeds = np.split(0.05 * 60.0**bands, np.cumsum(dimensions)[:-1])
     factors = [_random_factor(rng, own, len(currencies), chart.least_beta) for own in speeds]
     _match_vols(factors, selection, currencies)
-    _match_rate_vols(factors, [selection.rate_vol_priors.get(c, 0.009) for c in currencies])
+    known = selection.rate_vol_priors | selection.highest_cap_vols
+    _match_rate_vols(factors, [known.get(currency, DEFAULT_RATE_VOL) for currency in currencies])
     padded = np.zeros(len(layout.names) + 1)
     for values, places in zip(factors, layout.factors, strict=True):
         for name, block in chart.blocks(values).items():
@@ -67,9 +69,10 @@ def _random_factor(
 def _match_vols(factors: list[Blocks], selection: Selection, currencies: tuple[str, ...]) -> None:
     """Move the loadings, as points, until each pair's distance is its typical vol."""
     points = np.concatenate([f["A"].reshape(len(currencies), -1) for f in factors], axis=1)
+    fitted = [row for row in selection.rows if row.kind == "vol" and row.weight]
     vols = {
-        pair: np.median([point.vol for point in selection.points if point.pair == pair])
-        for pair in selection.pairs
+        pair: np.median([row.market for row in fitted if row.name == pair])
+        for pair in dict.fromkeys(row.name for row in fitted)
     }
     for _ in range(20):
         for pair, vol in vols.items():

@@ -72,11 +72,10 @@ def _errors(fit: "Fit") -> Table:
 
 
 def _rate_vols(fit: "Fit") -> Table:
-    capped = {row.name for row in fit.rows if row.kind == "cap" and row.weight}
     rows = []
     for currency, today in fit.rate_vols.items():
         prior = fit.selection.rate_vol_priors.get(currency)
-        held = "caps" if currency in capped else "nothing"
+        held = "caps" if currency in fit.selection.highest_cap_vols else "nothing"
         held = f"prior of {prior / BASIS_POINT:.0f} bp" if prior else held
         vols = (f"{vol / BASIS_POINT:.0f}" for vol in (today, fit.average_rate_vols[currency]))
         rows.append((currency, *vols, held))

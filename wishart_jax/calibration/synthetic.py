@@ -1,6 +1,7 @@
 """The market that a model would quote."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,6 +15,7 @@ from ..model.model import Model
 from ..pricing.bonds import discount
 from ..pricing.caps import cap_vol, swap_rate
 from ..pricing.fx_options import implied_vol
+from . import MODEL_GENERATED
 
 VOL_TENORS = ("1M", "2M", "3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y")
 _CURVE_TENORS = (*VOL_TENORS, "15Y", "20Y", "25Y", "30Y")
@@ -53,7 +55,8 @@ def model_market(
         forwards = np.array([spot * curves[pair[:3]][t] / curves[pair[3:]][t] for t in tenors])
         lines += [f"spot,{pair},,,{spot:.12g}", *_vol_lines(model, pair, tenors, forwards)]
         lines += [f"convention,{pair},,{name},{value}" for name, value in _CONVENTIONS.items()]
-    return market_from_text("\n".join(lines))
+    market = market_from_text("\n".join(lines))
+    return replace(market, notes=(MODEL_GENERATED, *market.notes))
 
 
 def _vol_lines(model: Model, pair: str, tenors: Sequence[str], forwards: np.ndarray) -> list[str]:

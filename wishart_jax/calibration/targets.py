@@ -79,6 +79,9 @@ def model_figures(model: Model, targets: Targets, nodes: int) -> Float[Array, " 
 
 def _vols(model: Model, smiles: Smiles, nodes: int) -> Float[Array, " vols"]:
     transform = pair_transform(model, smiles.base, smiles.quote, smiles.expiry)
+    if all(factor.dimension == 1 for factor in model.factors):
+        # Their nodes are cheap, and with every β near 0 their tails are the slowest.
+        nodes *= 2
     values, _ = Quadrature(nodes).sample(transform).time_values(smiles.log_moneyness)
     values = jnp.where(values < _LEAST_TIME_VALUE, _LEAST_TIME_VALUE, values)
     deviations = black.implied_deviation(values, smiles.log_moneyness)

@@ -47,7 +47,7 @@ def calibrate(
     pairs: Annotated[Text, _option("--pairs", "EURUSD,USDJPY", "[default: all with vols]")] = None,
     min_tenor: Annotated[str, _option("--min-tenor", "TENOR", "The shortest FX vol.")] = "1M",
     max_tenor: Annotated[str, _option("--max-tenor", "TENOR", "The longest FX vol.")] = "15Y",
-    max_cap_tenor: Annotated[str, _option("--max-cap-tenor", "TENOR", "The longest cap.")] = "30Y",
+    max_cap_tenor: Annotated[str, _option("--max-cap-tenor", "TENOR", "The longest cap.")] = "10Y",
     caps: Annotated[bool, _option("--caps/--no-caps", None, "Fit the cap quotes.")] = True,
     rate_vol: Annotated[
         Text, _option("--rate-vol", "VOL|none", "The prior where no caps are. [default: 100bp]")
@@ -65,7 +65,7 @@ def calibrate(
     pull: Annotated[float, _option("--pull", "X", "How hard to stay near the start.")] = 0.0,
     seed: Annotated[int, _option("--seed", "N", "The seed of the random starts.")] = 0,
     starts: Annotated[
-        int | None, _option("--starts", "N", "Random starts. [default: 24; 48 for several pairs]")
+        int | None, _option("--starts", "N", "Random starts. [default: 24; 32 for several pairs]")
     ] = None,
     max_steps: Annotated[
         int | None, _option("--max-steps", "N", "The step limit of the last run. [default: 600]")

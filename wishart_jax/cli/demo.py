@@ -1,6 +1,5 @@
 """The `demo` command."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -14,5 +13,4 @@ def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("demo"),
 ) -> None:
     """Calibrate to a bundled, model-generated EURUSD market."""
-    print("note: This market is model-generated, not real data.", file=sys.stderr)
     fit_and_write(example_market(), out, settings={}, effort={"starts": 8})

@@ -1,8 +1,10 @@
 """A made-up model of USD, EUR and JPY, and markets generated from it. None is real market data."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..calibration import MODEL_GENERATED
 from ..errors import InputError
 
 if TYPE_CHECKING:
@@ -26,4 +28,5 @@ def example_market(name: str = "eurusd") -> "Market":
 
     if name not in _MARKETS:
         raise InputError(f"there is no example market {name!r}. Use {' or '.join(_MARKETS)}.")
-    return read_market(_FOLDER / f"model-generated-{name}.csv")
+    market = read_market(_FOLDER / f"model-generated-{name}.csv")
+    return replace(market, notes=(MODEL_GENERATED, *market.notes))

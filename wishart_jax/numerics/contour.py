@@ -35,11 +35,11 @@ _BISECTIONS = 9
 
 
 class Law(NamedTuple):
-    """One factor's part of λ."""
+    """The part of λ from the factors of one dimension."""
 
-    beta: PerRow
-    G: Matrices
-    N: Matrices
+    beta: Float[Array, "factors rows"]
+    G: Float[Array, "d d factors rows"]
+    N: Float[Array, "d d factors rows"]
 
 
 def exponential_call(laws: list[Law], x: PerRow, nodes: int) -> PerRow:
@@ -62,20 +62,29 @@ def _log_laplace(laws: list[Law], z: Inexact[Array, "nodes rows"]) -> Inexact[Ar
     """λ along a path that starts near the real axis."""
     total = jnp.zeros_like(z)
     for beta, G, N in laws:
+        scaled = z[None, None, :, None] * G[:, :, None]
         if len(G) == 1:
-            log_determinant = log1p(-z * G[0])
-            exposure = N[0] * reciprocal(1 - z * G[0])
+            log_determinant = log1p(-scaled[0, 0])
+            exposure = N[0] * reciprocal(1 - scaled[0, 0])
         else:
-            G, N = (jnp.tile(matrices, len(z)) for matrices in (G, N))
-            shifted = identity_like(G) - z.reshape(1, 1, -1) * G
-            inverse, determinant = inverse_and_determinant(shifted)
-            log_determinant = _continuous(log(determinant).reshape(z.shape))
-            exposure = trace_of_product(N, inverse).reshape(z.shape)
-        total += z * exposure - 0.5 * beta[None] * log_determinant
+            inverse, determinant = inverse_and_determinant(identity_like(_flat(G)) - _flat(scaled))
+            log_determinant = _continuous(log(determinant).reshape(len(z), -1))
+            exposure = trace_of_product(
+                _flat(jnp.broadcast_to(N[:, :, None], scaled.shape)), inverse
+            )
+        by_factor = scaled.shape[2:]
+        total += (
+            z[:, None] * exposure.reshape(by_factor)
+            - 0.5 * beta[None] * log_determinant.reshape(by_factor)
+        ).sum(1)
     return total
 
 
-def _continuous(logs: Inexact[Array, "nodes rows"]) -> Inexact[Array, "nodes rows"]:
+def _flat(matrices: Array) -> Matrices:
+    return matrices.reshape(len(matrices), len(matrices), -1)
+
+
+def _continuous(logs: Inexact[Array, "nodes columns"]) -> Inexact[Array, "nodes columns"]:
     """Restore the turns that the principal logarithm drops from one node to the next."""
     if not jnp.iscomplexobj(logs):
         return logs
@@ -90,8 +99,10 @@ def _saddle(laws: list[Law], y: PerRow) -> tuple[PerRow, PerRow, Array]:
     def slope(gap: PerRow) -> PerRow:
         total = y - 1 / gap - 1 / (1 + gap)
         for beta, G, N in laws:
-            W, _ = inverse_and_determinant(identity_like(G) - (1 + gap)[None, None] * G)
-            total += trace_of_product(0.5 * beta[None, None] * G + product(N, W), W)
+            scaled = _flat((1 + gap)[None, None, None] * G)
+            W, _ = inverse_and_determinant(identity_like(scaled) - scaled)
+            mean = _flat(0.5 * beta[None, None] * G) + product(_flat(N), W)
+            total += trace_of_product(mean, W).reshape(beta.shape).sum(0)
         return total
 
     def halve(_: int, ends: Array) -> Array:

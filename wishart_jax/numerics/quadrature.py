@@ -32,7 +32,8 @@ ByStrike = Float[Array, "groups strikes"]
 PerGroup = Float[Array, " groups"]
 
 MAX_NODES = 1024
-_POINTS_PER_NODE = 4
+_MATRIX_NODES, _SCALAR_NODES = 30, 56
+_POINTS_PER_NODE = 3
 # The fade runs between these phase steps, in radians a point; a step of 2π would alias.
 _FADE_FROM, _FADE_TO = 0.4, 5.6
 _FADE = (Polynomial([1, 0, -1]) ** 7).integ()
@@ -63,23 +64,28 @@ class Quadrature(eqx.Module):
     """The default method. `nodes` is how often the transform is solved for each expiry.
 
     The error falls geometrically with `nodes`. The default gives vols to 1e-6 or better from 1 day
-    to 30 years and from 5-delta put to 5-delta call; 16 is enough for a first look, and 96 reaches
-    rounding error on most models.
+    to 30 years and from 5-delta put to 5-delta call. It is 30, or 56 for a model of scalar factors
+    only, whose nodes are cheap and whose β can be near 0. 16 is enough for a first look.
     """
 
-    nodes: int = eqx.field(static=True, default=30)
+    nodes: int | None = eqx.field(static=True, default=None)
 
     def __check_init__(self) -> None:
-        if not isinstance(self.nodes, int | np.integer) or not 8 <= self.nodes <= 2 * MAX_NODES:
+        whole = isinstance(self.nodes, int | np.integer)
+        if self.nodes is not None and not (whole and 8 <= self.nodes <= MAX_NODES):
             raise InputError(f"nodes is {self.nodes!r}. Give a whole number from 8 to {MAX_NODES}.")
 
     def refined(self) -> "Quadrature":
-        return Quadrature(min(2 * self.nodes, 2 * MAX_NODES))
+        nodes = 2 * (self.nodes or _SCALAR_NODES)
+        # At the limit, a coarser rule still shows the error, where the same rule would show none.
+        return Quadrature(nodes if nodes <= MAX_NODES else nodes // 3)
 
     def sample(self, transform: Transform) -> "Samples":
-        scale, reach = scale_and_reach(transform, decay=min(8 + self.nodes / 3, 36))
+        scalars_only = all(matrices.shape[-1] == 1 for matrices in transform.matrices)
+        nodes = self.nodes or (_SCALAR_NODES if scalars_only else _MATRIX_NODES)
+        scale, reach = scale_and_reach(transform, decay=min(8 + nodes / 3, 36))
         length = jnp.arcsinh(reach / scale)
-        u, stretch = _stretched(_tables(self.nodes)[0], scale, length)
+        u, stretch = _stretched(_tables(nodes)[0], scale, length)
         bonds = jnp.broadcast_to(jnp.array([[0, 1]], complex), (len(u), 2))
         omega = jax.lax.complex(jnp.full_like(u, 0.5), u)
         exponents = transform(jnp.concatenate([bonds, omega], axis=1))

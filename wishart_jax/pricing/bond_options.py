@@ -98,5 +98,5 @@ def _call(inputs: Any, nodes: int) -> PerRow:
         B = both.B[..., count * rows :]
         G = product(Gamma, B).reshape(d, d, count, rows)
         N = product(product(Phi, Sigma0), product(transposed(Phi), B)).reshape(G.shape)
-        laws += [Law(betas[n], G[:, :, n], N[:, :, n]) for n in range(count)]
+        laws.append(Law(betas, G, N))
     return exponential_call(laws, x, nodes)

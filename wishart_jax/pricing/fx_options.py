@@ -27,7 +27,7 @@ ByStrike = Float[Array, "groups strikes"]
 DEFAULT_METHOD = Quadrature()
 # Far enough out of the money, a price sinks into the method's error and its vol means nothing.
 # A vol that may be off by more than this share of itself is NaN.
-_VOL_TOLERANCE = 0.01
+_VOL_TOLERANCE = 1e-3
 # Likewise a price, as a share of √(forward · strike).
 _PRICE_TOLERANCE = 1e-3
 _OPTIONS_AT_ONCE = 2048

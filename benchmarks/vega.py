@@ -1,0 +1,48 @@
+"""Vega by quote from the implicit function theorem, beside bumping and recalibrating."""
+
+import dataclasses
+
+import jax
+import numpy as np
+
+import wishart_jax as wj
+from wishart_jax.calibration.vega import VEGA_PULL
+
+from .harness import Row, duration, timed
+from .workloads import PAIR, REAL_MARKETS
+
+BUMP = 1e-5
+
+
+def run(quick):
+    real = REAL_MARKETS / "eurusd-2025-09-30.csv"
+    market = wj.read_market(real) if real.is_file() else wj.example_market()
+    fit = wj.calibrate(market, starts=2 if quick else None)
+    strike = float(wj.fx_forward(fit.model, PAIR, 12.0))
+    price = jax.jit(lambda model: wj.fx_option(model, PAIR, strike, 12.0))
+    gradient = jax.device_get(jax.jit(jax.grad(price))(fit.model))
+    quotes = market.vol_point_sensitivities()[0][: 3 if quick else None]
+
+    def bumped(quote, size):
+        moved = market.with_values({quote: quote.value + size})
+        return float(price(wj.calibrate(moved, start=fit, pull=VEGA_PULL, tolerance=1e-8).model))
+
+    bumped(quotes[0], BUMP)
+    # A copy, as a fit keeps its sensitivities once it has them.
+    vega, our_time = timed(lambda: dataclasses.replace(fit).quote_vega(gradient))
+    differences, their_time = timed(
+        lambda: np.array([(bumped(q, BUMP) - bumped(q, -BUMP)) / (2 * BUMP) for q in quotes])
+    )
+    ours = np.array([vega[f"{q.name}:{q.tenor}:{q.quote}"] for q in quotes])
+    gap = np.abs(ours - differences).max() / np.abs(differences).max()
+    return [
+        Row(
+            work=f"vega of a 12Y option by {len(quotes)} quotes",
+            beside="bumping each quote both ways and recalibrating",
+            figure=their_time / our_time,
+            aim=50,
+            note=f"{duration(our_time)} against {duration(their_time)}, on "
+            f"{'the real' if real.is_file() else 'a model-generated'} EURUSD market; the two differ "
+            f"by at most {gap:.1%} of the largest vega",
+        )
+    ]

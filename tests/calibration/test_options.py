@@ -1,0 +1,102 @@
+"""Choosing and weighting quotes, refusing bad options, and the coordinates. Nothing is fitted."""
+
+import jax
+import numpy as np
+import pytest
+
+import wishart_jax as wj
+from wishart_jax.calibration.selection import Selection
+from wishart_jax.calibration.settings import Settings
+from wishart_jax.market.read import market_from_text
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"factors": (2, 0)}, "dimensions from 1 to 5"),
+        ({"factors": "2;1"}, "such as 2,1,1"),
+        ({"factors": (1,) * 17}, "up to 16"),
+        ({"factors": (1,), "paper": True}, "one 2×2 factor"),
+        ({"curves": "flat"}, "exact or fit"),
+        ({"curves": "exact", "paper": True}, "fits the curves"),
+        ({"pairs": "GBPUSD"}, "no vols for GBPUSD"),
+        ({"pairs": []}, "pairs is empty"),
+        ({"min_tenor": "2Y", "max_tenor": "1Y"}, "past max_tenor"),
+        ({"max_tenor": "soon"}, "max_tenor"),
+        ({"rate_vol": 100}, "0.01 is 100 bp"),
+        ({"robust": 10}, "0.001 is 10 bp"),
+        ({"weights": {"EURUSD 11Y": 0}}, "matches no quote"),
+        ({"weights": {"ATM": -1}}, "weight of 'ATM'"),
+        ({"weights": {"vol": 0}}, "every FX vol has weight 0"),
+        ({"frozen": "kappa"}, "cannot freeze 'kappa'"),
+        ({"frozen": "beta"}, "need a model"),
+        ({"pull": 1}, "need a model"),
+        ({"starts": 0}, "starts is 0"),
+        ({"seed": -1}, "seed is -1"),
+        ({"optimizer": "adam"}, "from Optax"),
+        ({"start": 3}, "Pass a Model"),
+    ],
+)
+def test_bad_options_are_named(triangle, options, message):
+    with pytest.raises(wj.InputError, match=message):
+        wj.calibrate(triangle, **options)
+
+
+def test_a_start_must_suit_the_market(triangle):
+    with pytest.raises(wj.InputError, match="currencies USD, EUR and"):
+        wj.calibrate(triangle, start=wj.paper_model())
+    with pytest.raises(wj.InputError, match="has the factors 2,1,1"):
+        wj.calibrate(triangle, (2, 1), start=wj.example_model())
+    with pytest.raises(wj.InputError, match="factors are 0 to 2"):
+        wj.calibrate(triangle, start=wj.example_model(), frozen="factors[3].M")
+
+
+def test_weights_pick_rows_by_their_words(triangle):
+    weights = {"atm": 2, "JPY/EUR 12M": 0, "cap USD": 0}
+    selection = Selection(triangle, Settings(weights=weights))
+    found = {(row.name, row.tenor, row.label): row.weight for row in selection.rows}
+    assert found["EURUSD", "1Y", "ATM"] == 2
+    assert found["EURUSD", "1Y", "25C"] == found["EURJPY", "2Y", "25C"] == 1
+    assert found["EURJPY", "1Y", "25C"] == 0
+    # With its caps weighted away, a currency gets the prior back.
+    assert selection.rate_vol_priors == {"USD": 0.01}
+
+
+def test_a_wide_spread_lowers_a_weight():
+    lines = wj.example_market().to_csv().splitlines()
+    spreads = [("0.004" if ",10Y," in line else "0.002") * line.startswith("vol") for line in lines]
+    rows = [f"{line},{spread}" for line, spread in zip(lines[1:], spreads[1:], strict=True)]
+    market = market_from_text("\n".join([lines[0] + ",spread", *rows]))
+    found = {
+        row.tenor: row.weight for row in Selection(market, Settings()).rows if row.label == "ATM"
+    }
+    assert found["10Y"] == pytest.approx(0.5 * found["1Y"])
+
+
+def test_the_papers_set_up(triangle):
+    selection = Selection(triangle, Settings(paper=True))
+    assert not selection.caps
+    assert not selection.rate_vol_priors
+    assert max(row.time for row in selection.rows if row.kind == "yield") == 20
+
+
+@pytest.mark.parametrize("options", [{"factors": (3, 2, 1)}, {"paper": True}])
+def test_every_point_is_admissible_and_reverts_under_every_measure(triangle, options):
+    problem, start = wj.calibration_problem(triangle, **options)
+    rng = np.random.default_rng(0)
+    for size in [0, 0.01, *rng.uniform(0.1, 5, 20)]:
+        model = jax.device_get(problem.model(size * rng.normal(size=start.shape)))
+        for factor in model.factors:
+            assert factor.beta >= (3 if "paper" in options else len(factor.M) - 1)
+            assert np.linalg.eigvalsh([factor.Sigma0, *factor.H]).min() > -1e-12
+            assert np.linalg.norm(factor.R, 2) <= 1 + 1e-12
+            drifts = [factor.M - factor.Q.T @ factor.R @ (A - factor.A[0]) for A in factor.A]
+            assert np.linalg.eigvals(drifts).real.max() < 0
+
+
+def test_a_model_round_trips_through_its_coordinates(triangle):
+    model = wj.example_model()
+    problem, point = wj.calibration_problem(triangle, start=model)
+    back = problem.model(point)
+    for found, given in zip(*map(jax.tree.leaves, (back.factors, model.factors)), strict=True):
+        np.testing.assert_allclose(found, given, atol=1e-9)
