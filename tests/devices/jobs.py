@@ -6,6 +6,7 @@ import numpy as np
 
 import wishart_jax as wj
 from tests.model.examples import random_model
+from wishart_jax.market.read import market_from_text
 from wishart_jax.numerics.sharding import sharded_map
 
 
@@ -49,3 +50,24 @@ def pricing():
     scenarios = [random_model(seed, (2,)) for seed in range(7)]
     strike, expiry = np.array([[1.0, 1.2, 1.4]]), np.array([[1.0], [10.0]])
     return {"prices": wj.price_models(wj.fx_option, scenarios, "EURUSD", strike, expiry)}
+
+
+def made_up_market(day):
+    """Two smiles and a cap, which move from day to day and keep their shape."""
+    lines = ["kind,name,tenor,quote,value", f"spot,EURUSD,,,{1.1 + 0.01 * day}"]
+    lines += [
+        f"curve,USD,10Y,zero,{3 + 0.1 * day}%",
+        "curve,EUR,10Y,zero,2%",
+        "cap,USD,2Y,ATM,90bp",
+    ]
+    for tenor, level in [("6M", 8 + 0.3 * day), ("2Y", 9 + 0.2 * day)]:
+        smile = {"ATM": level, "25RR": -0.06 * level, "25BF": 0.03 * level}
+        lines += [f"vol,EURUSD,{tenor},{quote},{value}%" for quote, value in smile.items()]
+    return market_from_text("\n".join(lines))
+
+
+def calibration(days=range(5)):
+    """A few steps from three starts a day: a longer search would magnify rounding."""
+    markets = [made_up_market(day) for day in days]
+    fits = wj.calibrate_many(markets, factors=(1,), starts=3, max_steps=2)
+    return {"values": np.array([fit.values for fit in fits])}

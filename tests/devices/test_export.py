@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 import wishart_jax as wj
+from tests.devices.jobs import made_up_market
 from tests.model.examples import random_model
+from wishart_jax.calibration.levenberg_marquardt import LevenbergMarquardt
+from wishart_jax.calibration.solver import advance
 
 STRIKE, EXPIRY = np.array([[1.0, 1.2]]), np.array([[1.0], [5.0]])
 
@@ -44,3 +47,15 @@ def test_a_batch_of_prices_stays_on_the_device(name):
     assert (
         host_calls(lambda stack: wj.price_models(PRICERS[name], stack, chunk_size=2), stack) == []
     )
+
+
+def test_the_loss_and_its_gradient_stay_on_the_device():
+    problem, point = wj.calibration_problem(made_up_market(0), factors=(2, 1))
+    assert host_calls(jax.value_and_grad(type(problem).loss, 1), problem, point) == []
+
+
+def test_the_solver_steps_stay_on_the_device():
+    problem, point = wj.calibration_problem(made_up_market(0), factors=(2, 1))
+    solver = LevenbergMarquardt()
+    arguments = solver, problem, solver.start(problem, point), np.array(5), np.array(1e-4)
+    assert host_calls(lambda *given: advance(*given), *arguments) == []

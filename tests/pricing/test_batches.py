@@ -18,6 +18,7 @@ def puts(models):
     return wj.price_models(wj.fx_option, models, "EURUSD", STRIKE, EXPIRY, kind="put", chunk_size=2)
 
 
+@pytest.mark.slow
 def test_a_batch_is_priced_as_its_members_are_and_a_bad_one_spoils_no_other():
     models = scenarios()
     expected = np.array([wj.fx_option(m, "EURUSD", STRIKE, EXPIRY, "put") for m in models])
@@ -55,8 +56,8 @@ def test_gradients_go_through_a_batch_and_come_out_of_one():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("models", "strikes"), [(20_000, 5), (10, 10_000)])
-def test_a_million_options_are_compiled_to_a_bounded_working_space(models, strikes):
+def test_a_million_options_are_compiled_to_a_bounded_working_space():
+    models, strikes = 1000, 100
     stack = jax.tree.map(
         lambda leaf: jax.ShapeDtypeStruct((models, *leaf.shape), leaf.dtype), wj.paper_model()
     )

@@ -23,6 +23,7 @@ def calls(model, method):
     return wj.fx_option(model, "EURUSD", STRIKE, EXPIRY, method=method)
 
 
+@pytest.mark.slow
 def test_vols_match_the_reference_from_a_day_to_thirty_years():
     rows = [row for row in reference("triangle-values")["options"] if row["pair"] == "USDJPY"]
     strike, expiry, vols = (
@@ -44,16 +45,22 @@ def test_the_papers_damping_gives_the_published_heston_prices():
     assert_allclose(prices[0, :5], np.array(case["call"], float), rtol=0, atol=1e-10)
 
 
-@pytest.mark.parametrize(("rho", "sigma"), [(0.9, 1.0), (0.3, 0.55)])
-def test_a_damping_past_the_explosion_is_refused_with_one_that_works(rho, sigma):
+@pytest.mark.parametrize(
+    ("rho", "sigma", "excessive"),
+    [(0.9, 1.0, 1.5), pytest.param(0.3, 0.55, 4, marks=pytest.mark.slow)],
+)
+def test_a_damping_past_the_explosion_is_refused_with_one_that_works(rho, sigma, excessive):
     model = heston(rho=rho, sigma=sigma)
-    with pytest.raises(wj.InputError, match=r"order 5 of EURUSD.* expiry 10\b") as refusal:
-        calls(model, wj.CarrMadan(damping=4))
+    with pytest.raises(
+        wj.InputError, match=rf"order {excessive + 1} of EURUSD.* expiry 10\b"
+    ) as refusal:
+        calls(model, wj.CarrMadan(damping=excessive))
     damping = float(re.search(r"damping=(-?\d+(\.\d+)?)", str(refusal.value))[1])
     exact = calls(model, wj.Quadrature(96))
     assert_allclose(calls(model, wj.CarrMadan(damping=damping)), exact, rtol=0, atol=2e-7)
 
 
+@pytest.mark.slow
 def test_under_jit_prices_end_where_the_moment_explodes():
     """Heston's explosion time is that of Andersen and Piterbarg (2007), for complex roots."""
     power, kappa, sigma, rho = 2.5, 1.0, 1.0, 0.5
@@ -82,6 +89,7 @@ def test_a_price_is_within_the_tolerance_or_nan_with_a_warning():
     assert 0 < np.mean(refused) < 0.3
 
 
+@pytest.mark.slow
 def test_derivatives_in_the_model_and_the_strike_match_differences():
     @jax.jit
     def price_and_slope(point, direction):

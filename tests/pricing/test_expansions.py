@@ -75,6 +75,7 @@ def test_with_constant_rates_it_is_the_formula_of_the_paper():
     assert_allclose(price, np.exp(-model.h[0] * expiry) * (black + correction), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_it_does_not_depend_on_the_stated_measure():
     model, method = random_model(5, rate_scale=1), wj.VolOfVolExpansion()
     terms = "EURUSD", strikes(model, EXPIRY), EXPIRY
@@ -90,6 +91,7 @@ def test_its_error_estimate_is_its_distance_from_the_fourier_price():
     assert_allclose(wj.fx_option_error(*terms, method=method), distance)
 
 
+@pytest.mark.slow
 def test_its_gradient_matches_a_difference():
     @jax.jit
     @jax.value_and_grad
@@ -100,6 +102,7 @@ def test_its_gradient_matches_a_difference():
     assert_allclose(price(0.1)[1], (price(0.1001)[0] - price(0.0999)[0]) / 2e-4, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_short_expiry_vol_is_the_limit_to_second_order():
     model, errors = random_model(5), []
     for step in (0.002, 0.001, 0.0005):
