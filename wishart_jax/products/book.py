@@ -59,6 +59,8 @@ def price(
     return value_book(model, book, sampling, simulate, risk, getattr(fit, "quote_vega", None))
 
 
+# What overflows is refused by name below.
+@np.errstate(over="ignore", invalid="ignore")
 def value_book(
     model: Model,
     trades: Sequence[Trade],
@@ -70,7 +72,7 @@ def value_book(
 ) -> Valuation:
     """`price`, for checked trades. `progress` wraps the loop over simulated notes."""
     book = _Book.of(model, trades)
-    notes = [n for n in np.flatnonzero(book.is_note) if simulate or not book.note(n).has_formula]
+    notes = [n for n in book.notes if simulate or not book.note(n).has_formula]
     closed = formula_values(model, book.ledger, risk)
     figures, errors = book.formula_figures(closed.value), np.zeros((len(trades), len(FIGURES)))
     if simulate and not book.is_note.all():
@@ -132,6 +134,10 @@ class _Book(NamedTuple):
         ledger = Ledger.of(accounts, model.currencies)
         return cls(model, trades, accounts, ledger, first, notional, is_note)
 
+    @property
+    def notes(self) -> list[int]:
+        return np.flatnonzero(self.is_note).tolist()
+
     def note(self, n: int) -> Prdc:
         return cast(Prdc, self.trades[n])
 
@@ -139,7 +145,7 @@ class _Book(NamedTuple):
         """`FIGURES` of unit notional, were every note a plain one."""
         figures = np.full((len(self.trades), len(FIGURES)), np.nan)
         figures[:, 0] = np.add.reduceat(values, self.first)
-        for n in np.flatnonzero(self.is_note):
+        for n in self.notes:
             figures[n, 1:] = *values[self.first[n] :][:2], 0, self.trades[n].maturity, 0
         return figures
 
@@ -178,7 +184,7 @@ def _risk(
 
 
 def _refuse_failures(trades: Sequence[Trade], values: Column, what: str) -> None:
-    if failed := [trades[n] for n in np.flatnonzero(~np.isfinite(values))]:
+    if failed := [trades[n] for n in np.flatnonzero(~np.isfinite(values)).tolist()]:
         raise NoResultError(
             f"the {what} of {listed(failed)} cannot be computed to the usual accuracy in this "
             "model. Check the strikes, the sizes and the dates, or leave those trades out."

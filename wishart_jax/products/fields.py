@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from ..errors import InputError
@@ -64,8 +64,9 @@ def resembles(name: str) -> str | None:
 class Fields:
     """Named cells. Each reader marks its key as used, and its errors start with that key."""
 
-    def __init__(self, cells: Iterable[tuple[str, Any]], parse: Callable[[str], Number]) -> None:
-        self.parse = parse
+    def __init__(self, cells: Iterable[tuple[str, Any]], parse: Callable[..., Number]) -> None:
+        self.parse = partial(parse, thousands=False)
+        self.parse_notional = parse
         self.cells: dict[str, Any] = {}
         self.repeated: list[str] = []
         self.unknown: list[str] = []
@@ -100,7 +101,7 @@ class Fields:
             raise InputError(f"{key}: {shown(self.cells[key])} cannot be used. {remedy}")
 
     def amount(self, key: str) -> float:
-        value, unit = self.read(key, self.parse)
+        value, unit = self.read(key, self.parse_notional if key == "notional" else self.parse)
         self.require(key, not unit, "Give the amount itself, not a percentage.")
         self.require(key, abs(value) <= _LARGEST, f"Give a number up to {_LARGEST:g}.")
         return value

@@ -23,7 +23,7 @@ _PAYMENTS_AT_ONCE = 256
 # Rows by width. A transform costs as much as some tens of strikes, so crowded expiries go wide.
 _NARROW, _WIDE, _SINGLE = (16, 4), (8, 64), (32, 1)
 _TRANSFORM_COST = 40
-_FEW_TILES = 16
+_FEW_OPTIONS = 2048
 
 
 class Values(NamedTuple):
@@ -57,7 +57,8 @@ def formula_values(model: Model, ledger: Ledger, risk: bool) -> Values:
     is_fx = ledger.asset.currency != ledger.cash.currency
     for kernel, chosen in ((fx_options, is_fx), (bond_options, ~is_fx)):
         tiles = list(_tiles(kernel, ledger, legs, chosen & (ledger.side != 0)))
-        option_values = few_option_values if len(tiles) <= _FEW_TILES else many_option_values
+        is_few = sum(used.size for _, used, _ in tiles) <= _FEW_OPTIONS
+        option_values = few_option_values if is_few else many_option_values
         for places, used, tile in tiles:
             results = [np.asarray(x)[used] for x in option_values(kernel, model, tile, risk)]
             value[places] = results[0]
@@ -111,16 +112,11 @@ def _tiles(
     used = np.zeros(-(-(slots[-1] + 1) // (rows * width)) * rows * width, bool)
     used[slots] = True
     places = entries[np.argsort(group.ravel(), kind="stable")][np.cumsum(used) - 1]
+    by_row = ledger.asset.currency, ledger.cash.currency, ledger.asset.time, ledger.cash.time
+    by_option = ledger.side, legs.asset, legs.cash
     for place, mask in zip(*(x.reshape(-1, rows, width) for x in (places, used)), strict=True):
-        asset, cash, first = ledger.asset, ledger.cash, place[:, 0]
-        by_row = (
-            column[first] for column in (asset.currency, cash.currency, asset.time, cash.time)
-        )
-        yield (
-            place[mask],
-            mask,
-            Tile(*by_row, ledger.side[place], legs.asset[place], legs.cash[place]),
-        )
+        columns = [x[place[:, 0]] for x in by_row] + [x[place] for x in by_option]
+        yield place[mask], mask, Tile._make(columns)
 
 
 def _cost(sizes: Column, rows: int, width: int) -> float:

@@ -66,7 +66,8 @@ class Ledger(NamedTuple):
 
     def rows(self, chosen: Column) -> "Ledger":
         asset, cash = (Payments(*(column[chosen] for column in leg)) for leg in self[-2:])
-        return Ledger(self.homes, *(column[chosen] for column in self[1:4]), asset, cash)
+        account, weight, side = (column[chosen] for column in self[1:4])
+        return Ledger(self.homes, account, weight, side, asset, cash)
 
 
 def accounts_of(trade: Trade, spots: Mapping[str, float]) -> list[Account]:

@@ -22,7 +22,7 @@ class Sampling:
         steps_per_year = limits.check_steps_per_year(steps_per_year)
         return cls(limits.check_paths(paths), limits.check_seed(seed), steps_per_year)
 
-    def stream(self, purpose: int) -> NDArray[np.uint64]:
+    def stream(self, purpose: int) -> NDArray[np.unsignedinteger]:
         """The seed of one of several independent sets of paths."""
         return np.random.SeedSequence([purpose, self.seed]).generate_state(1, np.uint64).reshape(())
 

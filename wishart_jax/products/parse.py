@@ -101,7 +101,12 @@ def _cap_or_floor(fields: Fields, common: dict[str, Any]) -> Trade:
     fields.require("start", start < maturity, "Give a start before the maturity.")
     periods = _periods(fields, maturity - start)
     fields.require("strike", strike * (maturity - start) > -periods, "No rate can be so low.")
-    terms = {"currency": currency, "strike": strike, "start": start, "maturity": maturity}
+    terms: dict[str, Any] = {
+        "currency": currency,
+        "strike": strike,
+        "start": start,
+        "maturity": maturity,
+    }
     return CapOrFloor(
         **common, **terms, periods=periods, is_cap=fields.read("type", _type) == "cap"
     )

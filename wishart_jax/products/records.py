@@ -76,13 +76,17 @@ def _from_objects(objects: Sequence[Any], name: str) -> Iterator[Record]:
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
         return value
+    if isinstance(value, int) and abs(value) > 1e300:
+        return "inf"
     if isinstance(value, Decimal):
         return ExactCell(value)
     is_number = isinstance(value, Real) and not isinstance(value, bool)
-    return cell_text(value) if is_number or value is None or str(value) == "<NA>" else value
+    is_gap = value is None or type(value).__name__ == "NAType"
+    return cell_text(value) if is_number or is_gap else value
 
 
-def _quoted_number(cell: str) -> Number:
+def _quoted_number(cell: str, *, thousands: bool = True) -> Number:
+    """JSON sets no convention for text, so 1,234 is always refused."""
     return parse_number(cell, "?" if "," in cell else ".")
 
 

@@ -30,7 +30,7 @@ _MOST_ACCOUNTS = 1024
 class _Block(NamedTuple):
     """Entries in order of expiry, padded. Currencies count from the accounts' own."""
 
-    count: Int[Array, ""]
+    size: Int[Array, ""]
     account: Int[Array, " entries"]
     weight: Float[Array, " entries"]
     side: Float[Array, " entries"]
@@ -60,7 +60,7 @@ def simulated_values(model: Model, ledger: Ledger, sampling: Sampling) -> tuple[
         places = places[np.argsort(ledger.cash.time[places], kind="stable")]
         places = np.pad(places, (0, length - count), mode="edge")
         _, account, weight, side, asset, cash = ledger.rows(places)
-        block = _Block(
+        columns = (
             np.asarray(count),
             np.searchsorted(accounts, account),
             weight,
@@ -71,7 +71,7 @@ def simulated_values(model: Model, ledger: Ledger, sampling: Sampling) -> tuple[
             np.column_stack([asset.amount * spots[asset.currency] / spots[home], cash.amount]),
             np.column_stack([legs.asset[places], legs.cash[places]]) / spots[home],
         )
-        order = np.roll(np.arange(len(spots)), -home)
+        block, order = _Block._make(columns), np.roll(np.arange(len(spots)), -home)
         *prepared, steps = _prepare(model, order, block, sampling.steps_per_year)
         check_step_counts(steps)
         shared = *prepared, steps, sampling.stream(0), np.asarray(sampling.paths), width
@@ -129,4 +129,4 @@ def _moments(
         return state, samples.at[block.account[n]].add(added)
 
     start = initial_state(factors, CHUNK), jnp.zeros((width, 3, CHUNK))
-    return moments(jax.lax.fori_loop(0, block.count, enter, start)[1], wanted(chunk, paths))
+    return moments(jax.lax.fori_loop(0, block.size, enter, start)[1], wanted(chunk, paths))

@@ -64,7 +64,8 @@ def power_claims(
         C = 0.5 * (omega**2 - omega) * (D @ D) + (omega - 1) * H[:1] - omega * H[foreign]
         rates = K, 2 * (factor.Q.T @ factor.Q)[None], 0.5 * (C + C.mT)
         problems.append(jnp.stack([jnp.moveaxis(time * rate, 0, -1) for rate in rates]))
-    level, loadings = jnp.zeros_like(tenor), {}
+    level = jnp.zeros_like(tenor)
+    loadings: dict[int, Array] = {}
     for members in alike(factors):
         solution = flow(*jnp.concatenate([problems[n] for n in members], axis=-1))
         ells = solution.ell.reshape(len(members), -1)

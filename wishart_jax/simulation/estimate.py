@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
 class Moments(NamedTuple):
     """Of samples whose column 0 is the value and whose other columns are its controls."""
 
-    count: Float[Array, "..."]
+    paths: Float[Array, "..."]
     mean: Float[Array, "... columns"]
     scatter: Float[Array, "... columns columns"]
 
@@ -61,10 +61,10 @@ def moments(samples: Float[Array, "... columns paths"], used: Bool[Array, " path
 
 def merged(parts: Moments) -> Moments:
     """The moments of all the chunks along the leading axis."""
-    count = parts.count.sum()
-    mean = jnp.tensordot(parts.count, parts.mean, 1) / count
+    count = parts.paths.sum()
+    mean = jnp.tensordot(parts.paths, parts.mean, 1) / count
     offsets = parts.mean - mean[None]
-    between = jnp.tensordot(parts.count, offsets[..., :, None] * offsets[..., None, :], 1)
+    between = jnp.tensordot(parts.paths, offsets[..., :, None] * offsets[..., None, :], 1)
     return Moments(count, mean, parts.scatter.sum(0) + between)
 
 

@@ -3,6 +3,8 @@
 Every density below is a multiple of `steps_per_year`, so doubling that halves every step.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -33,7 +35,7 @@ def step_counts(
     return jnp.minimum(jnp.nan_to_num(counts), 2 * MAX_STEPS).astype(jnp.int64)
 
 
-def steps_at(dates: Array, steps_per_year: float, haste: Array) -> Array:
+def steps_at(dates: Any, steps_per_year: float, haste: Any) -> Array:
     """The rule itself, on NumPy or JAX arrays."""
     xp = dates.__array_namespace__()
     lengths = xp.diff(dates, prepend=0.0)

@@ -60,7 +60,7 @@ def advance_factor(
     exposures = jnp.einsum("pa,cab->pbc", factor.R, loadings) * root_step
 
     def one_step(index: Int[Array, ""], move: FactorMove) -> FactorMove:
-        def one_row(turn: Int[Array, ""], carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        def one_row(turn: Array | int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             p = jnp.where(index % 2 == 0, turn, d - 1 - turn)
             draws = normals(seed, index * d + turn, root.shape[1:])
             moved, martingale = _along_row(carry[0], rows[p], frames[p], factor.beta, draws)

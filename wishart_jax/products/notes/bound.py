@@ -50,7 +50,7 @@ def duality_gaps(
         states, now = course.arrive(states, date, seed, first_chunk)
         if tally is None:
             zeros, holdings = np.zeros((chunks, CHUNK // _INNER)), np.zeros(now.bought.shape)
-            tally = _Tally(now, holdings, zeros, zeros, zeros, zeros + np.inf, zeros > 0, zeros > 0)
+            tally = _Tally._make([now, holdings, *[zeros] * 3, zeros + np.inf, *[zeros > 0] * 2])
         states, tally = _tally_chunks(states, tally, now, course.terms, rule, date)
     assert tally is not None
     return np.ravel(np.asarray(tally.chosen) - np.asarray(tally.least))

@@ -40,13 +40,15 @@ class Basis(NamedTuple):
 
     features: Scaling
     direction: Float[Array, " features"]
-    index: Scaling
+    estimate: Scaling
 
     def __call__(self, snapshot: Snapshot) -> tuple[Array, Array]:
         """The terms of the value, and those of the holding of each claim."""
         standard = self.features(snapshot.features)
         linear = squashed(standard, _FEATURE_LIMIT)
-        index = chebyshev(squashed(self.index(self.direction @ linear), _INDEX_LIMIT), _VALUE_TERMS)
+        index = chebyshev(
+            squashed(self.estimate(self.direction @ linear), _INDEX_LIMIT), _VALUE_TERMS
+        )
         spot = chebyshev(squashed(standard[0], _INDEX_LIMIT), _VALUE_TERMS)[1:]
         crossed = (index[:, None] * linear[None]).reshape(-1, linear.shape[1])
         holdings = jnp.concatenate([index[:_HEDGE_TERMS], spot[:_HEDGE_TERMS]])
@@ -69,7 +71,7 @@ class Rule(NamedTuple):
         return 1 + self.value @ terms, self.hedge @ holdings
 
 
-def is_triggered(terms: Terms, snapshot: Snapshot, date: ArrayLike) -> Array:
+def is_triggered(terms: Terms, snapshot: Snapshot, date: Array) -> Array:
     return (date > 0) & (snapshot.features[0] >= terms.log_trigger)
 
 
@@ -89,7 +91,7 @@ def fit_rules(course: Course, seed: UInt64[ArrayLike, ""], chunks: int) -> list[
 
 @light_jit(effort=1)
 def _fit_date(
-    terms: Terms, start: Snapshot, end: Snapshot, later: ByPath, date: Int[ArrayLike, ""]
+    terms: Terms, start: Snapshot, end: Snapshot, later: ByPath, date: Int[Array, ""]
 ) -> tuple[Rule, ByPath]:
     """The rule at the start of a period, and each path's hedged value there."""
     start, end = jax.tree.map(_joined, (start, end))
@@ -114,7 +116,7 @@ def _fit_date(
     value, hedge = jnp.split(fitted, [len(value_terms)])
     surplus = value @ value_terms
     ends = triggered | (can_call & (surplus > 0))
-    moving = jnp.concatenate([start.features[: jnp.size(terms.gearing)], surplus[None]])
+    moving = jnp.concatenate([start.features[: len(terms.gearing)], surplus[None]])
     spreads = mean_and_deviation(moving, weights)[1]
     rule = Rule(basis, value, hedge.reshape(len(returns), -1), spreads[:-1], spreads[-1])
     return rule, jnp.where(ends, 1.0, target - hedge @ hedge_terms)

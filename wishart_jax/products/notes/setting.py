@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
 from ...model.model import Model
 from ...simulation.claims import Claims, claims_and_shifts
 from ...simulation.scheme import Factors, factors_for
 from ..trades import Prdc
 
-Number = Float[ArrayLike, ""]
+Number = Float[Array, ""]
 
 # Finite, so that derivatives are too: a cap, and the logarithm of a trigger, that never bind.
 _NO_CAP = 1e100
@@ -24,16 +24,16 @@ _SHORTEST_TABLE = 128
 class Terms(NamedTuple):
     """A note of unit notional. The coupon rate is the least gearing · S − offset, clipped."""
 
-    currencies: Int[ArrayLike, " currencies"]
+    currencies: Int[Array, " currencies"]
     period: Number
-    periods: Int[ArrayLike, ""]
-    gearing: Float[ArrayLike, " pairs"]
-    offset: Float[ArrayLike, " pairs"]
+    periods: Int[Array, ""]
+    gearing: Float[Array, " pairs"]
+    offset: Float[Array, " pairs"]
     floor: Number
     cap: Number
-    first_call: Int[ArrayLike, ""]
+    first_call: Int[Array, ""]
     log_trigger: Number
-    horizons: Float[ArrayLike, " horizons"]
+    horizons: Float[Array, " horizons"]
 
     @classmethod
     def of(cls, note: Prdc, model: Model) -> "Terms":
@@ -53,7 +53,7 @@ class Terms(NamedTuple):
             _NO_TRIGGER if note.trigger is None else math.log(note.trigger),
             [0.0, longest / 4, longest],
         )
-        return cls(*map(np.asarray, values))
+        return cls._make(map(np.asarray, values))
 
 
 class Setting(NamedTuple):
@@ -81,13 +81,14 @@ def claim_kinds(pairs: int) -> tuple[Int[np.ndarray, " kinds"], Float[np.ndarray
 
 
 def setting_of(model: Model, terms: Terms, length: int) -> Setting:
-    currencies, horizons = jnp.asarray(terms.currencies), jnp.asarray(terms.horizons)
+    currencies, horizons = terms.currencies, terms.horizons
     factors = factors_for(model, currencies)
     foreign, power = claim_kinds(len(currencies) - 1)
     tenors = jnp.stack([horizons + terms.period, horizons])
     hedges = jnp.broadcast_arrays(foreign[None, :, None], power[None, :, None], tenors[:, None])
     times = coupon_dates(terms, length)[:, None] + jnp.pad(tenors[0], (1, 0))[None]
-    claims, shifts = claims_and_shifts(model, currencies, *map(jnp.ravel, hedges), times.ravel())
+    bases, powers, lives = map(jnp.ravel, hedges)
+    claims, shifts = claims_and_shifts(model, currencies, bases, powers, lives, times.ravel())
     shifts = shifts.reshape(-1, *times.shape).swapaxes(0, 1)
     log_values = jnp.log(model.spots[currencies])
     log_spots = log_values[1:] - log_values[0]

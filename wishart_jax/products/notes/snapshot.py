@@ -54,7 +54,7 @@ def gains(start: Snapshot, end: Snapshot) -> Float[Array, "claims paths"]:
 
 def coupon_rates(terms: Terms, snapshot: Snapshot) -> Float[Array, "pairs paths"]:
     """Each pair's rate, before the floor and the cap."""
-    gearing, offset = jnp.asarray(terms.gearing)[:, None], jnp.asarray(terms.offset)[:, None]
+    gearing, offset = terms.gearing[:, None], terms.offset[:, None]
     return gearing * jnp.exp(snapshot.features[: len(gearing)]) - offset
 
 
@@ -68,11 +68,11 @@ def coupon(terms: Terms, snapshot: Snapshot) -> Float[Array, " paths"]:
 
 def _rough_coupon_rates(terms: Terms, forwards: Array, variances: Array) -> Array:
     """Expected coupon rates, with a hyperbola for Black's formula. They only feed a regression."""
-    geared = jnp.asarray(terms.gearing)[:, None, None] * forwards
+    geared = terms.gearing[:, None, None] * forwards
     # Gives the Bachelier value at the money.
     spread = 2 / np.pi * geared**2 * variances + 1e-12
 
     def ramp(excess: Array) -> Array:
         return jax.nn.relu(excess) + 0.5 * spread / (jnp.sqrt(excess**2 + spread) + jnp.abs(excess))
 
-    return clipped(terms, geared - jnp.asarray(terms.offset)[:, None, None], ramp)
+    return clipped(terms, geared - terms.offset[:, None, None], ramp)

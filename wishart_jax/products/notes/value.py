@@ -69,7 +69,7 @@ def value_note(course: Course, plain: Column | None, sampling: Sampling) -> Note
 
 @light_jit(effort=1)
 def _settle_chunks(walk: Walk, now: Snapshot, terms: Terms, rule: Rule, date: Array) -> Walk:
-    return jax.lax.map(lambda chunk: settle(*chunk, terms, rule, date), (walk, now))
+    return jax.lax.map(lambda chunk: settle(chunk[0], chunk[1], terms, rule, date), (walk, now))
 
 
 @light_jit()

@@ -46,10 +46,10 @@ class Walk(NamedTuple):
 
     @classmethod
     def before(cls, today: Snapshot, pairs: int) -> "Walk":
-        *chunks, paths = today.deflator.shape
-        zeros = np.zeros(today.deflator.shape)
-        flows = Flows(zeros, zeros, zeros, zeros, zeros, np.zeros((*chunks, pairs, paths)), zeros)
-        return cls(today, np.zeros(today.bought.shape), zeros + 1, zeros + 1, flows)
+        zeros, holdings = jax.tree.map(lambda x: np.zeros(x.shape), (today.deflator, today.bought))
+        by_pair = zeros[..., None, :].repeat(pairs, -2)
+        flows = Flows(zeros, zeros, zeros, zeros, zeros, by_pair, zeros)
+        return cls(today, holdings, zeros + 1, zeros + 1, flows)
 
 
 def settle(
@@ -69,7 +69,7 @@ def settle(
     if smoothing is not None:
         share = smoothing * jax.lax.rsqrt(jnp.maximum(date, 1.0))
         spot_width, value_width = share * rule.spot_spreads[0], share * rule.value_spread
-        levels = rates + jnp.asarray(terms.offset)[:, None]
+        levels = rates + terms.offset[:, None]
         rate_width = share * (rule.spot_spreads[:, None] * levels).mean(0, keepdims=True)
 
     ramp, accrual = functools.partial(_ramp, width=rate_width), terms.period * (date > 0)

@@ -1,0 +1,169 @@
+"""Simulation and books: a long callable note, paths a second, a large book, and the step's bias."""
+
+import json
+from functools import partial
+from pathlib import Path
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import QuantLib as ql
+from scipy import stats
+
+import wishart_jax as wj
+
+from .harness import Row, duration, first_call, interleaved
+
+REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
+NOTE = {"id": "note", "type": "prdc", "notional": 1, "pair": "USDJPY", "period": "6M"}
+NOTE |= {"maturity": 30, "foreign_coupon": 0.15, "domestic_coupon": 0.10, "first_call": 1}
+HESTON = {"v0": 0.01, "kappa": 1.5, "theta": 0.012, "sigma": 0.3, "rho": -0.3}
+
+
+def run(quick):
+    triangle = wj.load_model(REFERENCE / "triangle-model.json")
+    rows = [*callable_note(triangle, quick), heston_paths(quick), large_book(triangle, quick)]
+    return rows + bias(2**14 if quick else 2**21)
+
+
+def callable_note(model, quick):
+    years = 5 if quick else 30
+    first = first_call(partial(wj.price, model, [NOTE | {"maturity": years}]))
+    found, work = first.result, f"a {years}-year semi-annual callable USDJPY note"
+    gap = found.details["duality_gap"][0], found.std_errors["duality_gap"][0]
+    small = partial(Row, work=work, lower_is_better=True)
+    return [
+        small(
+            figure=first.seconds,
+            unit="s, compiling included",
+            must_reach=60,
+            **first.costs,
+            note=f"{duration(first.repeat_seconds)} once compiled, with the rule and its bound",
+        ),
+        small(
+            figure=1e4 * found.std_error[0],
+            unit="bp standard error",
+            must_reach=5,
+            note=f"duality gap {1e4 * gap[0]:.1f} ± {1e4 * gap[1]:.1f} bp",
+        ),
+        small(figure=(first.peak_bytes or np.nan) / 2**30, unit="GB", must_reach=2),
+    ]
+
+
+def _call(paths):
+    return jnp.maximum(paths.fx("EURUSD")[:, -1] - 1, 0)
+
+
+def heston_paths(quick):
+    """The same call on the same monthly steps, both by Andersen's scheme, with no controls."""
+    years, paths, their_paths = 10, 2**13 if quick else 2**16, 2**10 if quick else 2**13
+    model, key = wj.heston(spot=1.0, **HESTON), jax.random.key(0)
+    ours = partial(wj.monte_carlo, model, _call, [years], key=key, paths=paths, controls=False)
+    today = ql.Settings.instance().evaluationDate
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
+    process = ql.HestonProcess(flat, flat, ql.QuoteHandle(ql.SimpleQuote(1.0)), *HESTON.values())
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call, 1.0)
+    option = ql.VanillaOption(payoff, ql.EuropeanExercise(today + 365 * years))
+
+    def theirs():
+        sizes = {"timeSteps": 12 * years, "requiredSamples": their_paths, "seed": 1}
+        option.setPricingEngine(ql.MCEuropeanHestonEngine(process, "pseudorandom", **sizes))
+        return option.NPV()
+
+    first = first_call(ours)
+    our_time, their_time = interleaved(ours, theirs, rounds=3 if quick else 9)
+    return Row(
+        work=f"Heston paths of {12 * years} steps",
+        beside="QuantLib's MCEuropeanHestonEngine",
+        figure=(paths / our_time) / (their_paths / their_time),
+        **first.costs,
+        note=f"{paths / our_time:,.0f} paths a second against {their_paths / their_time:,.0f}; "
+        f"prices {float(first.result.value):.4f} and {theirs():.4f} ± {option.errorEstimate():.4f}",
+    )
+
+
+def large_book(model, quick):
+    count, rng = 1000 if quick else 10_000, np.random.default_rng(0)
+    trades = []
+    for n, expiry in enumerate(rng.integers(1, 121, count) / 12):
+        pair, spot = [("EURUSD", 1.04), ("USDJPY", 152), ("EURJPY", 157)][n % 3]
+        strike = spot * np.exp(0.1 * np.sqrt(expiry) * rng.normal())
+        terms = {"pair": pair, "kind": ["call", "put"][n % 2], "strike": strike, "expiry": expiry}
+        trades.append({"id": n, "type": "fx_option", "notional": 1e6} | terms)
+    sample = trades[:600:6]
+
+    def one_by_one():
+        return [wj.fx_option(model, "EURUSD", trade["strike"], trade["expiry"]) for trade in sample]
+
+    whole = partial(wj.price, model, trades)
+    first = first_call(whole)
+    jax.block_until_ready(one_by_one())
+    book_time, sample_time = interleaved(whole, one_by_one, rounds=3)
+    return Row(
+        work=f"a book of {count:,} options on 3 pairs and 120 expiries",
+        beside="one call of fx_option for each",
+        figure=sample_time / len(sample) * count / book_time,
+        **first.costs,
+        note=f"{duration(book_time)}, with reading and checking the trades; the single calls were "
+        f"timed on {len(sample)} options",
+    )
+
+
+class _OutOfTheMoney(eqx.Module):
+    pairs: tuple = eqx.field(static=True)
+    strikes: np.ndarray
+    sides: np.ndarray
+
+    def __call__(self, paths):
+        spots = jnp.stack([paths.fx(pair) for pair in self.pairs], axis=1)[..., None]
+        deflators = jnp.stack([paths.deflator(pair[3:]) for pair in self.pairs], axis=1)[..., None]
+        return deflators * jnp.maximum(self.sides[None] * (spots - self.strikes[None]), 0)
+
+
+def vol_errors(name, measure, paths, **options):
+    """Simulated less exact vols in bp, and their standard errors, by pair, expiry and strike."""
+    values = json.loads((REFERENCE / f"{name}-values.json").read_text(encoding="utf-8"))
+    pairs = tuple(dict.fromkeys(row["pair"] for row in values["options"]))
+    strikes, calls, vols, forwards, expiries = (
+        np.array([row[key] for row in values["options"]]).reshape(len(pairs), 6, -1)
+        for key in ("strikes", "calls", "vols", "forward", "expiry")
+    )
+    curves = {row["currency"]: row["values"] for row in values["discounts"]}
+    discounts = np.array([curves[pair[3:]] for pair in pairs])[..., None]
+    exact = calls - discounts * np.maximum(forwards - strikes, 0)
+    deviations = vols * np.sqrt(expiries)
+    density = stats.norm.pdf(np.log(forwards / strikes) / deviations + deviations / 2)
+    per_bp = 1e-4 * discounts * forwards * density * np.sqrt(expiries)
+    found = wj.monte_carlo(
+        wj.load_model(REFERENCE / f"{name}-model.json"),
+        _OutOfTheMoney(pairs, strikes, np.where(strikes < forwards, -1.0, 1.0)),
+        expiries[0, :, 0],
+        key=jax.random.key(0),
+        paths=paths,
+        measure=measure,
+        controls=False,
+        **options,
+    )
+    return (np.asarray(found.value) - exact) / per_bp, np.asarray(found.std_error) / per_bp
+
+
+def bias(paths):
+    rows = []
+    for name, measure in (("paper", "USD"), ("triangle", "JPY")):
+        errors, noise = vol_errors(name, measure, paths)
+        worst, typical = np.abs(errors).argmax(), np.sqrt(np.mean([errors**2, noise**2], (1, 2, 3)))
+        rows.append(
+            Row(
+                work=f"bias of the default step, {name} model, 1 day to 30 years",
+                beside="Runge-Kutta prices",
+                figure=abs(errors.flat[worst]),
+                unit="bp of vol at worst",
+                must_reach=5 if paths > 10**6 else None,
+                lower_is_better=True,
+                note=f"noise included: {errors.size} options on {paths:,} paths with no controls; "
+                f"that one's standard error is {noise.flat[worst]:.1f} bp; root mean square error "
+                f"{typical[0]:.2f} bp, and standard error {typical[1]:.2f}",
+            )
+        )
+    return rows

@@ -1,0 +1,174 @@
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+import wishart_jax as wj
+from tests.support import REFERENCE, reference
+
+KEY = jax.random.key(0)
+TIMES = [1 / 365, 1 / 12, 0.5, 1.0, 2.0, 5.0, 10.0, 15.0, 30.0]
+HESTON = {"spot": 1.2, "v0": 0.02, "kappa": 2.0, "theta": 0.01, "sigma": 0.4, "rho": -0.6}
+
+
+def column(time):
+    return int(np.argmin(np.abs(np.array(TIMES) - time)))
+
+
+def assert_mean(samples, expected):
+    assert abs(np.mean(samples) - expected) < 4 * stats.sem(samples)
+
+
+# Under JPY's measure EURUSD is a cross. Under USD's, a payment in JPY has too heavy a tail for a
+# standard error to mean much at 30 years.
+@pytest.fixture(scope="module", params=[("paper", "USD"), ("triangle", "JPY")], ids=str)
+def simulated(request):
+    name, measure = request.param
+    model = wj.load_model(REFERENCE / f"{name}-model.json")
+    paths = wj.simulate(model, TIMES, key=KEY, paths=40_000, measure=measure)
+    return jax.device_get(paths), reference(f"{name}-values")
+
+
+@pytest.mark.slow
+class TestAgainstRungeKuttaFiguresWithNoControls:
+    def test_bonds(self, simulated):
+        paths, values = simulated
+        for row in values["discounts"]:
+            deflator = np.asarray(paths.deflator(row["currency"]))
+            for maturity, expected in zip(row["maturities"], row["values"], strict=True):
+                assert_mean(deflator[:, column(maturity)], expected)
+
+    def test_forwards_and_options(self, simulated):
+        paths, values = simulated
+        for row in values["options"]:
+            at, pair = column(row["expiry"]), row["pair"]
+            spot, deflator = (
+                np.asarray(x)[:, at] for x in (paths.fx(pair), paths.deflator(pair[3:]))
+            )
+            assert_mean(deflator * (spot - row["forward"]), 0)
+            for strike, expected in zip(row["strikes"], row["calls"], strict=True):
+                assert_mean(deflator * np.maximum(spot - strike, 0), expected)
+
+    def test_caplets(self, simulated):
+        paths, values = simulated
+        for row in [row for row in values["caplets"] if row["currency"] == "USD"]:
+            at = column(row["start"])
+            bond, deflator = (
+                np.asarray(x)[:, at] for x in (paths.bond("USD", 0.5), paths.deflator("USD"))
+            )
+            for strike, expected in zip(row["strikes"], row["values"], strict=True):
+                assert_mean(deflator * np.maximum(1 - (1 + 0.5 * strike) * bond, 0), expected)
+
+    def test_instantaneous_correlations(self, simulated):
+        model, measure = simulated[0].model, simulated[0].measure
+        instant = 1e-5 * np.arange(len(TIMES))
+        paths = wj.simulate(model, instant, key=KEY, paths=40_000, measure=measure)
+        usd, eur, fx = paths.short_rate("USD"), paths.short_rate("EUR"), paths.fx("EURUSD")
+        usd, eur, fx = (np.diff(series).ravel() for series in (usd, eur, fx))
+        cases = [
+            (usd, fx, wj.rate_fx_correlation(model, "USD", "EURUSD")),
+            (usd, eur, wj.rate_correlation(model, "USD", "EUR")),
+        ]
+        if "JPY" in model.currencies:
+            yen = np.diff(paths.fx("USDJPY")).ravel()
+            cases.append((fx, yen, wj.fx_correlation(model, "EURUSD", "USDJPY")))
+        for first, second, expected in cases:
+            assert np.corrcoef(first, second)[0, 1] == pytest.approx(float(expected), abs=0.007)
+
+
+def test_paths_start_today_and_more_paths_change_none():
+    model = wj.heston(**HESTON, domestic_rate=0.03, foreign_rate=0.01)
+    few, more = (wj.simulate(model, [0, 1, 2], key=KEY, paths=n) for n in (7, 900))
+    np.testing.assert_array_equal(few.fx("EURUSD"), more.fx("EURUSD")[:7])
+    np.testing.assert_allclose(few.fx("EURUSD")[:, 0], 1.2)
+    np.testing.assert_allclose(few.state[0][:, 0], 0.02)
+    np.testing.assert_allclose(few.fx("USDEUR") * few.fx("EURUSD"), 1)
+    np.testing.assert_allclose(few.bank_account("EUR")[0], np.exp([0, 0.01, 0.02]))
+    np.testing.assert_allclose(few.short_rate("USD"), 0.03)
+    other = wj.simulate(model, [0, 1, 2], key=jax.random.key(1), paths=7)
+    assert not np.any(other.fx("EURUSD")[:, 1] == few.fx("EURUSD")[:, 1])
+
+
+def test_with_a_curve_the_short_rate_accrues_to_the_bank_account_and_reprices_it():
+    rates = wj.cir(r0=0.02, kappa=0.3, theta=0.04, sigma=0.1)
+    curves = {"USD": wj.Curve([1.0, 3.0], [1.005, 0.95])}
+    model = wj.Model(currencies=["USD"], spots=[1.0], factors=rates.factors, curves=curves)
+    times = np.linspace(0, 3, 121)
+    paths = jax.device_get(wj.simulate(model, times, key=KEY, paths=4096))
+    assert_mean(paths.deflator("USD")[:, 40], 1.005)
+    assert_mean(paths.deflator("USD")[:, -1], 0.95)
+    accrued = np.trapezoid(paths.short_rate("USD")[:, :40], times[:40])
+    np.testing.assert_allclose(accrued, np.log(paths.bank_account("USD")[:, 39]), atol=1e-6)
+
+
+def call(paths):
+    return paths.deflator("USD")[:, -1] * jnp.maximum(paths.fx("EURUSD")[:, -1] - 1.2, 0)
+
+
+def test_standard_errors_match_the_scatter_over_keys_and_controls_cut_it():
+    model = wj.heston(**HESTON)
+    exact = float(wj.fx_option(model, "EURUSD", 1.2, 1.0))
+    runs = [
+        wj.monte_carlo(model, call, [1.0], key=jax.random.key(n), paths=900) for n in range(300)
+    ]
+    values, errors = np.array(runs).T
+    assert_mean(values, exact)
+    assert np.std((values - exact) / errors) == pytest.approx(1, abs=0.15)
+    bare = wj.monte_carlo(model, call, [1.0], key=KEY, paths=900, controls=False)
+    assert bare.std_error > 1.3 * errors[0]
+
+
+def test_a_payoff_may_have_more_axes_and_controls_of_its_own():
+    def both(paths):
+        return jnp.stack([paths.fx("EURUSD")[:, -1], call(paths)], axis=1)
+
+    def forward(paths):
+        return paths.fx("EURUSD")[:, -1] - 1.2
+
+    found = wj.monte_carlo(wj.heston(**HESTON), both, [1.0], key=KEY, paths=900, controls=forward)
+    assert found.value[0] == pytest.approx(1.2, abs=1e-10)
+    assert found.std_error[0] < 1e-6 < found.std_error[1]
+
+
+@pytest.mark.slow
+def test_gradients_under_jit_match_the_formula_and_a_bad_model_gives_nan():
+    def model_at(v0):
+        return eqx.tree_at(
+            lambda m: m.factors[0].Sigma0, wj.heston(**HESTON), v0 * jnp.ones((1, 1))
+        )
+
+    def price(v0):
+        return wj.monte_carlo(model_at(v0), call, [1.0], key=KEY).value
+
+    simulated = jax.jit(jax.value_and_grad(price))
+    up, down = (wj.fx_option(model_at(v0), "EURUSD", 1.2, 1.0) for v0 in (0.0201, 0.0199))
+    assert simulated(0.02)[1] == pytest.approx((up - down) / 2e-4, rel=0.03)
+    assert np.isnan(simulated(-0.02)).all()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"times": [2.0, 1.0]}, "increasing order"),
+        ({"times": [-1.0]}, "increasing order"),
+        ({"times": []}, "times has shape"),
+        ({"times": "1Y"}, "plain years"),
+        ({"key": 0}, "jax.random.key"),
+        ({"paths": 0}, "paths is 0"),
+        ({"paths": 10**12}, "paths is"),
+        ({"paths": 10**8, "times": np.arange(100.0)}, "use `monte_carlo`"),
+        ({"measure": "GBP"}, "no currency 'GBP'"),
+        ({"steps_per_year": 0}, "steps_per_year is 0"),
+        ({"model": wj.heston(**HESTON | {"kappa": 1e7})}, r"factors\[0\] would take"),
+    ],
+)
+def test_bad_arguments_are_named(changes, message):
+    with pytest.raises(wj.InputError, match=message):
+        wj.simulate(**{"model": wj.heston(**HESTON), "times": [1.0], "key": KEY} | changes)
+
+
+def test_a_payoff_that_averages_is_refused():
+    with pytest.raises(wj.InputError, match="one value for each path"):
+        wj.monte_carlo(wj.heston(**HESTON), lambda paths: call(paths).mean(), [1.0], key=KEY)

@@ -1,0 +1,100 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import linalg, stats
+
+import wishart_jax as wj
+from tests.model.examples import random_parameters
+from tests.support import reference
+from wishart_jax.simulation.grid import step_counts
+from wishart_jax.simulation.roots import semidefinite_root
+from wishart_jax.simulation.wishart import advance_factor
+
+PATHS = 8192
+
+
+@jax.jit
+def moved(factor, years, steps, seed):
+    root = jnp.repeat(semidefinite_root(factor.Sigma0)[..., None], PATHS, -1)
+    move = advance_factor(factor, factor.A[:1], root, years, steps, jnp.uint64(seed), None)
+    return jnp.einsum("kip,kjp->pij", move.root, move.root), move.integral.T, move.noise[0]
+
+
+def factor_with(d, **changes):
+    return wj.Factor(**random_parameters(np.random.default_rng(d), d, currencies=1) | changes)
+
+
+def assert_mean(samples, expected, bias=0.0):
+    samples = np.asarray(samples)
+    assert np.all(np.abs(samples.mean(0) - expected) <= 4 * stats.sem(samples) + bias)
+
+
+def exact_means(factor, years):
+    """E[Σ] and E[∫Σ dt], from the linear equation of the mean."""
+    d, M, Q = factor.dimension, np.asarray(factor.M), np.asarray(factor.Q)
+    size, identity = d * d, np.eye(d)
+    system = np.zeros((2 * size + 1, 2 * size + 1))
+    system[:size, :size] = np.kron(M, identity) + np.kron(identity, M)
+    system[:size, -1] = float(factor.beta) * (Q.T @ Q).ravel()
+    system[size:-1, :size] = np.eye(size)
+    end = linalg.expm(years * system) @ np.r_[np.ravel(factor.Sigma0), np.zeros(size), 1]
+    return end[:-1].reshape(2, d, d)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        pytest.param(
+            row, marks=[pytest.mark.slow] * (row["d"] > 3), id=f"{row['d']}-{row['alpha']}"
+        )
+        for row in reference("published")["ahdida_alfonsi_2013"]["rows"]
+    ],
+)
+def test_the_transforms_of_ahdida_and_alfonsi(row):
+    identity = np.eye(row["d"])
+    terms = {"beta": row["alpha"], "Sigma0": row["x"] * identity, "M": 0 * identity, "Q": identity}
+    factor = factor_with(row["d"], **terms)
+    seeds = range(8 if row["d"] == 3 else 2)
+    ends = np.concatenate([moved(factor, float(row["T"]), 2, seed)[0] for seed in seeds])
+    phases = row["v"] * np.trace(ends, axis1=1, axis2=2)
+    for part, expected in ((np.cos, row["re"]), (np.sin, row["im"])):
+        if expected is not None:
+            assert_mean(part(phases), expected)
+
+
+RANK_ONE = np.outer([0.1, -0.2, 0.05], [0.1, -0.2, 0.05])
+EDGES = {
+    "beta on its bound": {"beta": 2.0, "Q": 0.3 * np.tri(3)},
+    "singular start": {"beta": 2.0, "Sigma0": RANK_ONE},
+    "zero start": {"Sigma0": np.zeros((3, 3))},
+    "singular Q": {"beta": 2.0, "Q": np.outer([1.0, 0.0, 2.0], [0.1, 0.05, 0.0])},
+    "fast reversion": {"M": np.diag([-20.0, -1.0, -0.1]) + np.tri(3, k=-1)},
+}
+
+
+@pytest.mark.parametrize("changes", EDGES.values(), ids=EDGES)
+def test_on_the_edge_the_state_stays_semidefinite_with_the_right_means(changes):
+    factor = factor_with(3, **changes)
+    steps = int(step_counts((factor,), np.array([2.0]), 12.0)[0, 0])
+    ends, integrals, noise = moved(factor, 2.0, steps, 0)
+    assert np.linalg.eigvalsh(ends).min() > -1e-14
+    end, integral = exact_means(factor, 2.0)
+    assert_mean(ends, end)
+    assert_mean(integrals, integral)
+    exposure = np.asarray(factor.R @ factor.A[0])
+    assert_mean(noise, 0)
+    assert_mean(noise**2, np.trace(exposure @ integral @ exposure.T))
+
+
+def test_with_beta_on_its_bound_a_singular_state_stays_singular():
+    ends = moved(factor_with(3, beta=2.0, Sigma0=RANK_ONE), 2.0, 24, 0)[0]
+    eigenvalues = np.linalg.eigvalsh(ends)
+    assert np.abs(eigenvalues[:, 0]).max() < 1e-14 < np.median(eigenvalues[:, 1])
+
+
+def test_without_noise_the_error_is_of_second_order_in_the_step():
+    factor = factor_with(3, Q=np.zeros((3, 3)))
+    exact = exact_means(factor, 2.0)[1]
+    errors = [np.abs(moved(factor, 2.0, steps, 0)[1].mean(0) - exact).max() for steps in (8, 16)]
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.05)
