@@ -33,8 +33,8 @@ from .small_matrices import (
 MAX_DOUBLINGS = 32
 # The first step keeps δ (‖K‖ + √(‖S‖‖C‖)) under this. No solution blows up so soon, ℓ stays on the
 # principal branch, and series of this length in (δH)² are exact to rounding.
-_FIRST_STEP = 1.0
-_SERIES_TERMS = 9
+_FIRST_STEP = 1.5
+_SERIES_TERMS = 11
 
 
 class Flow(NamedTuple):

@@ -21,7 +21,7 @@ from jaxtyping import Array, Bool, Float
 from ..errors import InputError
 from . import black
 from .chunks import in_chunks
-from .quadrature import ByStrike, PerGroup
+from .inversion import ByStrike, PerGroup
 from .reach import scale_and_reach
 from .riccati import Transform
 

@@ -15,7 +15,8 @@ from ..errors import InputError
 from ..model.model import Model
 from ..numerics import black
 from ..numerics.perturbation import exponent_series
-from ..numerics.quadrature import ByStrike, PerGroup, Quadrature
+from ..numerics.inversion import ByStrike, PerGroup
+from ..numerics.quadrature import Quadrature
 from ..numerics.riccati import Transform
 from .arguments import numbers
 from .bonds import checked, fx_forward
