@@ -20,7 +20,7 @@ FONT_SIZE = 8.5
 
 # In inches. Fixed margins draw several times faster than a layout engine.
 _WIDTH, _LEGEND = 10.0, 0.25
-_LEFT, _RIGHT, _ABOVE, _BELOW = 0.62, 0.13, 0.32, 0.48
+_LEFT, _RIGHT, _ABOVE, _BELOW = 0.6, 0.2, 0.32, 0.48
 _TICKS: dict[str, Any] = {
     "left": False,
     "bottom": False,
@@ -44,7 +44,8 @@ def panels(count: int, columns: int, height: float = 2.7) -> tuple[Figure, list[
     """A page-wide figure with `count` panels in rows of `columns`, under a strip for the legend."""
     rows = math.ceil(count / columns)
     total, width = rows * height + _LEGEND, _WIDTH / columns
-    figure = Canvas(figsize=(_WIDTH, total), facecolor="white", layout="none")
+    figure = Canvas(figsize=(_WIDTH, total), facecolor="white")
+    figure.set_layout_engine("none")
     size = (width - _LEFT - _RIGHT) / _WIDTH, (height - _ABOVE - _BELOW) / total
     for row, column in (divmod(n, columns) for n in range(count)):
         corner = (column * width + _LEFT) / _WIDTH, ((rows - row - 1) * height + _BELOW) / total
@@ -58,11 +59,15 @@ def panels(count: int, columns: int, height: float = 2.7) -> tuple[Figure, list[
     return figure, figure.axes
 
 
+def inches(axes: Axes) -> tuple[float, float]:
+    return axes.bbox.width / axes.figure.dpi, axes.bbox.height / axes.figure.dpi
+
+
 def label(axes: Axes, title: str, x: str = "", y: str = "") -> None:
     # With positions given, Matplotlib skips measuring everything that a label might overlap.
-    width, height = axes.bbox.size / axes.figure.dpi
+    width, height = inches(axes)
     axes.xaxis.set_label_coords(0.5, -0.24 / height)
-    axes.yaxis.set_label_coords(-0.46 / width, 0.5)
+    axes.yaxis.set_label_coords(-0.43 / width, 0.5)
     axes.set_title(title, loc="left", y=1, fontsize=FONT_SIZE + 1, fontweight="bold", color=INK)
     axes.set_xlabel(x, fontsize=FONT_SIZE, color=FAINT)
     axes.set_ylabel(y, fontsize=FONT_SIZE, color=FAINT)

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 
-from .canvas import FONT_SIZE, GRID, INK
+from .canvas import FONT_SIZE, GRID, INK, inches
 
 # The room, in inches, that a figure or a label needs.
 _CELL_WIDTH, _CELL_HEIGHT = 0.36, 0.14
@@ -21,15 +21,15 @@ def heat_map(
     limit: float,
 ) -> None:
     """Red above zero and blue below, deepest at `limit`. Cells too small for `texts` go without."""
-    look = {"cmap": "RdBu_r", "vmin": -1.25 * limit, "vmax": 1.25 * limit}
     axes.grid(False)
     axes.set_facecolor(GRID)
     axes.spines[:].set_visible(False)
-    width, height = axes.bbox.size / axes.figure.dpi
+    width, height = inches(axes)
     column_step = int(np.ceil(_CELL_WIDTH * len(columns) / width))
     row_step = int(np.ceil(_CELL_HEIGHT * len(rows) / height))
     roomy = column_step == row_step == 1
-    mesh = axes.pcolormesh(values, edgecolors="white", linewidth=float(roomy), **look)
+    mesh = axes.pcolormesh(values, cmap="RdBu_r", edgecolors="white", linewidth=float(roomy))
+    mesh.set_clim(-1.25 * limit, 1.25 * limit)
     axes.set_xticks(np.arange(len(columns))[::column_step] + 0.5, columns[::column_step])
     axes.set_yticks(np.arange(len(rows))[::row_step] + 0.5, rows[::row_step])
     axes.invert_yaxis()

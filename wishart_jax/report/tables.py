@@ -69,7 +69,8 @@ def correlations(fit: Fit) -> Table:
 
 
 def currencies(fit: Fit) -> Table:
-    model, rows = fit.model, []
+    model = fit.model
+    rows: list[tuple[str, ...]] = []
     for code, h, curve in zip(model.currencies, model.h.tolist(), model.curves, strict=True):
         shift = f"h = {figure(h, '.6g')}" if curve is None else f"{curve.times.size} exact pillars"
         rows.append((code, figure(fit.market.spot(code + model.measure), ".6g"), shift))

@@ -102,7 +102,7 @@ def _draw_term_structures(panels: list[Axes], smiles: list[Slice]) -> None:
 def draw_readings(axes: Axes, readings: list[Reading], unit: float, colour: str, name: str) -> None:
     time, market, model, fitted = map(np.array, zip(*readings, strict=True))
     canvas.model_line(axes, time, unit * model, colour, name)
-    canvas.market_points(axes, time, unit * market, fitted)
+    canvas.market_points(axes, time, unit * market, fitted, colour if name else canvas.INK)
 
 
 def _draw_errors(axes: Axes, fit: Fit, smiles: list[Slice]) -> None:
