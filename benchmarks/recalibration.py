@@ -2,14 +2,13 @@
 
 import statistics
 from functools import partial
-from pathlib import Path
 
 import wishart_jax as wj
 
 from .harness import Row, compilations, duration, first_call, timed
-from .workloads import paper_market
+from .workloads import REAL_MARKETS, paper_market
 
-REAL_MARKET = Path(__file__).parents[2] / "shared" / "market" / "eurusd-2025-09-30.csv"
+REAL_MARKET = REAL_MARKETS / "eurusd-2025-09-30.csv"
 MOVE = 1e-3
 
 

@@ -22,7 +22,7 @@ def run_on_cluster(job, folder, *, processes, devices):
     environment = {
         name: value
         for name, value in os.environ.items()
-        if not name.lower().endswith("_proxy") and not name.startswith(("JAX_", "XLA_"))
+        if not name.lower().endswith("_proxy") and not name.startswith("JAX_")
     }
     environment |= {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(devices)}
     # The jobs are tiny, so compiling them is all of the cost.
