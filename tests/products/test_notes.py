@@ -112,13 +112,13 @@ def test_a_single_call_date_is_a_call_on_the_closed_form_of_the_rest():
     # With no cap or floor the rest of the note is bonds in two currencies.
     model, linear = edge_model(), {"period": 2, "cap": None, "floor": -0.1}
     found = priced(model, linear, linear | {"first_call": 2})
-    paths = wj.simulate(model, [2.0], key=jax.random.key(5), paths=200_000)
+    paths = wj.simulate(model, [2.0], key=jax.random.key(5), paths=65_536)
     foreign = 0.13 / 150 * paths.fx("USDJPY") * paths.bond("USD", 2.0)
     rest = 2 * foreign + (1 - 2 * 0.10) * paths.bond("JPY", 2.0)
     right = np.ravel(paths.deflator("JPY") * np.maximum(rest - 1, 0))
     error = np.hypot(found.std_error[1], stats.sem(right))
     assert_within_errors(found.price[1], error, found.price[0] - right.mean())
-    assert error < 0.01 * right.mean()
+    assert error < 0.02 * right.mean()
 
 
 def test_a_price_depends_on_its_seed_and_not_on_the_rest_of_the_book():

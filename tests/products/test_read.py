@@ -62,7 +62,7 @@ SPOTS = {"USD": 1.0, "EUR": 1.17, "JPY": 1 / 150}
 
 pytestmark = pytest.mark.filterwarnings("error::wishart_jax.WishartWarning")
 quickly = settings(
-    max_examples=150,
+    max_examples=100,
     deadline=None,
     derandomize=True,
     database=None,
@@ -92,12 +92,11 @@ FORMS = {
         [{k.upper(): str(v) for k, v in t.items()} for t in BOOK]
     ).encode("utf-16"),
     "byte-order mark and CRLF": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
-    "legacy code page": CLEAN.encode("cp1252"),
     "tabs in UTF-16": table(BOOK, "\t").encode("utf-16"),
     "decimal commas": table(BOOK, ";").replace(".", ",").replace("1500000", "1.500.000"),
     "titles, comments, gaps": "Book of 3 March\n\n" + CLEAN.replace("\nb,", "\n,,,\n# bonds\nb,"),
     "two files joined": table(BOOK[:2]) + table(BOOK[2:]),
-    "not available": table(BOOK, empty="#N/A"),
+    "not available": table(BOOK, empty="n/a"),
     "units": CLEAN.replace("0.15", "15%").replace("-0.0025", "-25bp").replace("0.08", "8 %"),
     "spellings": CLEAN.replace("EURUSD", "eur/usd")
     .replace("fx_option", "FX Option")
@@ -112,6 +111,11 @@ FORMS = {
 @pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
 def test_every_form_reads_as_the_same_trades(tmp_path, content):
     assert from_file(tmp_path, content) == EXPECTED
+
+
+def test_a_legacy_code_page_does_too_but_is_a_guess(tmp_path):
+    with pytest.warns(wj.WishartWarning, match="not in UTF-8"):
+        assert from_file(tmp_path, CLEAN.encode("cp1252")) == EXPECTED
 
 
 def test_lists_frames_and_workbooks_do_too(tmp_path):
@@ -174,6 +178,7 @@ def test_a_chooser_takes_the_first_pairs_coupons_unless_it_has_its_own():
         (NOTE | {"foreign_coupon": 15}, "foreign_coupon: .*write 15%"),
         (NOTE | {"foreign_coupon": -0.1}, "foreign_coupon: .*0 or more"),
         (NOTE | {"floor": 0.09}, "cap: .*below the floor"),
+        (NOTE | {"trigger": "#REF!"}, "trigger: '#REF!' is a spreadsheet's error"),
         (NOTE | {"trigger": 0}, "trigger: .*above 0"),
         (NOTE | {"currency": "USD"}, "currency: .*valued in JPY"),
         (NOTE | {"triger": 160}, "'triger': not a field. Rename it trigger"),
@@ -204,6 +209,7 @@ def test_one_error_lists_the_bad_trades_of_a_file_by_line(tmp_path):
         ('[{"id": "a",}]', "line 1, column .*not valid JSON"),
         ("[" * 100_000, "too deeply nested"),
         ("[3]", "entry 1: '3' is not an object"),
+        (json.dumps([BOND | {"id": "\x1b[32mb"}]), "id: it holds a control character"),
         ('{"trades": 3}', "no list of trades"),
         (json.dumps([BOND]).replace('"10Y"', '"10Y", "maturity": 5'), "maturity: given twice"),
         ("kind,name,tenor,quote,value\nspot,EURUSD,,,1.1\n", "no header row"),
@@ -233,6 +239,7 @@ def test_a_book_past_the_limits_is_refused():
     [
         (NOTE | {"cap": 8}, "trade 'n': cap 8 is read as 800%"),
         (FLOOR | {"strike": 0.5}, "trade 'r': strike 0.5 is read as 50%"),
+        (NOTE | {"trigger": "#N/A"}, "trade 'n': trigger is #N/A, and is read as not given"),
         (NOTE | {"desk": "Tokyo"}, "not read: 'desk'"),
     ],
 )

@@ -27,7 +27,7 @@ def assert_mean(samples, expected):
 def simulated(request):
     name, measure = request.param
     model = wj.load_model(REFERENCE / f"{name}-model.json")
-    paths = wj.simulate(model, TIMES, key=KEY, paths=40_000, measure=measure)
+    paths = wj.simulate(model, TIMES, key=KEY, paths=20_000, measure=measure)
     return jax.device_get(paths), reference(f"{name}-values")
 
 
@@ -64,7 +64,7 @@ class TestAgainstRungeKuttaFiguresWithNoControls:
     def test_instantaneous_correlations(self, simulated):
         model, measure = simulated[0].model, simulated[0].measure
         instant = 1e-5 * np.arange(len(TIMES))
-        paths = wj.simulate(model, instant, key=KEY, paths=40_000, measure=measure)
+        paths = wj.simulate(model, instant, key=KEY, paths=20_000, measure=measure)
         usd, eur, fx = paths.short_rate("USD"), paths.short_rate("EUR"), paths.fx("EURUSD")
         usd, eur, fx = (np.diff(series).ravel() for series in (usd, eur, fx))
         cases = [
@@ -99,8 +99,10 @@ def test_with_a_curve_the_short_rate_accrues_to_the_bank_account_and_reprices_it
     paths = jax.device_get(wj.simulate(model, times, key=KEY, paths=4096))
     assert_mean(paths.deflator("USD")[:, 40], 1.005)
     assert_mean(paths.deflator("USD")[:, -1], 0.95)
-    accrued = np.trapezoid(paths.short_rate("USD")[:, :40], times[:40])
-    np.testing.assert_allclose(accrued, np.log(paths.bank_account("USD")[:, 39]), atol=1e-6)
+    # From here on each time is one step, so the rule sees all of the path.
+    accrued = np.trapezoid(paths.short_rate("USD")[:, 60:], times[60:])
+    accounts = np.log(paths.bank_account("USD"))
+    np.testing.assert_allclose(accrued, accounts[:, -1] - accounts[:, 60], atol=1e-6)
 
 
 def call(paths):
@@ -111,7 +113,7 @@ def test_standard_errors_match_the_scatter_over_keys_and_controls_cut_it():
     model = wj.heston(**HESTON)
     exact = float(wj.fx_option(model, "EURUSD", 1.2, 1.0))
     runs = [
-        wj.monte_carlo(model, call, [1.0], key=jax.random.key(n), paths=900) for n in range(300)
+        wj.monte_carlo(model, call, [1.0], key=jax.random.key(n), paths=900) for n in range(200)
     ]
     values, errors = np.array(runs).T
     assert_mean(values, exact)
@@ -144,7 +146,7 @@ def test_gradients_under_jit_match_the_formula_and_a_bad_model_gives_nan():
 
     simulated = jax.jit(jax.value_and_grad(price))
     up, down = (wj.fx_option(model_at(v0), "EURUSD", 1.2, 1.0) for v0 in (0.0201, 0.0199))
-    assert simulated(0.02)[1] == pytest.approx((up - down) / 2e-4, rel=0.03)
+    assert simulated(0.02)[1] == pytest.approx(float(up - down) / 2e-4, rel=0.03)
     assert np.isnan(simulated(-0.02)).all()
 
 

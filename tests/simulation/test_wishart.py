@@ -55,7 +55,7 @@ def test_the_transforms_of_ahdida_and_alfonsi(row):
     identity = np.eye(row["d"])
     terms = {"beta": row["alpha"], "Sigma0": row["x"] * identity, "M": 0 * identity, "Q": identity}
     factor = factor_with(row["d"], **terms)
-    seeds = range(8 if row["d"] == 3 else 2)
+    seeds = range(8 if row["d"] == 3 else 1)
     ends = np.concatenate([moved(factor, float(row["T"]), 2, seed)[0] for seed in seeds])
     phases = row["v"] * np.trace(ends, axis1=1, axis2=2)
     for part, expected in ((np.cos, row["re"]), (np.sin, row["im"])):

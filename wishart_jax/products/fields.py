@@ -70,11 +70,15 @@ class Fields:
         self.cells: dict[str, Any] = {}
         self.repeated: list[str] = []
         self.unknown: list[str] = []
+        # A note's optional terms that hold a spreadsheet's error, such as #REF!.
+        self.failed: dict[str, str] = {}
         self.doubts: list[str] = []
         self.used: set[str] = set()
         for name, cell in cells:
             key = key_of(name)
             if isinstance(cell, str) and (not cell.strip() or (key != "id" and is_missing(cell))):
+                if key in NOTE_OPTIONS and cell.strip().startswith("#"):
+                    self.failed[key] = cell
                 continue
             if key is None:
                 self.unknown.append(name)

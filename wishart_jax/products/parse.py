@@ -1,6 +1,7 @@
 """Making a trade of its fields, or saying which field is wrong."""
 
 import math
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -20,7 +21,7 @@ _NO_CAP = 1e3
 def parse_trade(fields: Fields) -> Trade:
     """Errors start with the name of the field."""
     identifier, name = (
-        fields.read("id", lambda cell: " ".join(cell.split())),
+        fields.read("id", _identifier),
         fields.read("type", _type),
     )
     trade = _PARSERS[name](fields, {"id": identifier, "notional": fields.amount("notional")})
@@ -34,6 +35,13 @@ def parse_trade(fields: Fields) -> Trade:
     for key in fields.cells:
         fields.require(key, key in fields.used, f"A {name} has no {key}: leave it empty.")
     return trade
+
+
+def _identifier(cell: str) -> str:
+    text = " ".join(cell.split())
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+        raise InputError("it holds a control character. Remove that.")
+    return text
 
 
 def is_type(cell: str) -> bool:
@@ -116,6 +124,12 @@ def _prdc(fields: Fields, common: dict[str, Any]) -> Trade:
     for name in fields.unknown:
         if (key := resembles(name)) in NOTE_OPTIONS and key not in fields:
             raise InputError(f"{shown(name)}: not a field. Rename it {key}, or remove it.")
+    for term, cell in fields.failed.items():
+        if letters(cell) != "na":
+            raise InputError(
+                f"{term}: {shown(cell)} is a spreadsheet's error. Mend it or clear it."
+            )
+        fields.doubts.append(f"{term} is {cell}, and is read as not given.")
     pair, maturity = fields.read("pair", parse_pair), _end(fields, "maturity")
     fields.require(
         "maturity" if "maturity" in fields else "expiry", maturity > 0, "It has run off."

@@ -2,13 +2,14 @@
 
 import json
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from itertools import zip_longest
 from numbers import Real
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, WishartWarning
 from ..reading.numbers import ExactCell, Number, parse_number, shown
 from ..reading.sheets import cell_text, is_workbook
 from ..reading.tables import Row, Table, read_tables, table_from_text
@@ -34,6 +35,10 @@ def records_of(source: Any) -> Iterator[Record]:
         if is_workbook(content):
             return _from_tables(read_tables(source), name)
         text = decode(content, name)
+        is_unicode = b"\0" in content or "\ufffd" not in content.decode(errors="replace")
+        if not is_unicode:
+            doubt = f"{name} is not in UTF-8, so letters beyond ASCII in its ids are a guess."
+            warnings.warn(f"{doubt} Save it as UTF-8 to be sure.", WishartWarning, stacklevel=3)
         if text.lstrip().startswith(("{", "[")) or name.lower().endswith(".json"):
             return _from_objects(_json_trades(text, name), name)
         return _from_tables([table_from_text(text, name)], name)
