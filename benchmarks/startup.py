@@ -1,4 +1,4 @@
-"""What a user waits for in a new process: help, an input error, and the first price."""
+"""What a user waits for in a new process: help, an input error, a price and a fit."""
 
 import json
 import os
@@ -22,12 +22,16 @@ def run(quick):
         market = folder / "market.csv"
         market.write_text("kind,name,tenor,quote,value\nvol,EURUSD,1Y,ATM,eight\n")
         calibrate = ("calibrate", market, "--out", folder / "fit")
+        model, trades = folder / "model.json", folder / "trades.json"
+        wj.save_model(wj.paper_model(), model)
+        trades.write_text(json.dumps([{"id": "call", "notional": 1} | TRADE]))
         return [
             _without_jax("--help", partial(_python, *COMMAND, "--help"), rounds),
             _without_jax(
                 "an input error", partial(_python, *COMMAND, *calibrate, status=2), rounds
             ),
-            _first_price(folder),
+            _with_cache(folder / "price", "price", model, trades),
+            *([] if quick else [_with_cache(folder / "demo", "demo", "--out", folder / "fit")]),
         ]
 
 
@@ -54,17 +58,13 @@ def _without_jax(name, command, rounds):
     )
 
 
-def _first_price(folder):
-    model, trades = folder / "model.json", folder / "trades.json"
-    wj.save_model(wj.paper_model(), model)
-    trades.write_text(json.dumps([{"id": "call", "notional": 1} | TRADE]))
-    cache = str(folder / "cache")
-    price = partial(_python, *COMMAND, "price", model, trades, JAX_COMPILATION_CACHE_DIR=cache)
-    cold, cached = timed(price)[1], timed(price)[1]
+def _with_cache(cache, name, *arguments):
+    command = partial(_python, *COMMAND, name, *arguments, JAX_COMPILATION_CACHE_DIR=str(cache))
+    cold, cached = timed(command)[1], timed(command)[1]
     return Row(
-        work="start-up: `price`, with its compilation cache",
+        work=f"start-up: `{name}`, with its compilation cache",
         beside="its first run",
         figure=cold / cached,
         compile_seconds=max(cold - cached, 0),
-        note=f"{duration(cached)} against {duration(cold)}, for one option",
+        note=f"{duration(cached)} against {duration(cold)}, for the whole command",
     )
