@@ -1,6 +1,6 @@
 """What a pair's vol quotes mean, and the market's defaults.
 
-The defaults follow Clark, Foreign Exchange Option Pricing (2011), chapter 3.
+The defaults are the usual interbank ones. Desks differ, so the output names each that it used.
 """
 
 import re
