@@ -42,7 +42,7 @@ def run(quick):
             figure=their_time / our_time,
             aim=50,
             note=f"{duration(our_time)} against {duration(their_time)}, on "
-            f"{'the real' if real.is_file() else 'a model-generated'} EURUSD market; the two differ "
+            f"{'the real' if real.is_file() else 'a model-generated'} EURUSD market; they differ "
             f"by at most {gap:.1%} of the largest vega",
         )
     ]

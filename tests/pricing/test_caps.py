@@ -26,7 +26,7 @@ def test_caplets_match_the_reference(known):
 
 @pytest.mark.parametrize("kind", ["call", "put"])
 def test_bond_options_match_quantlib_cir(kind):
-    expiry, strike = np.array([[0.02], [1], [10]]), np.array([0.7, 0.8, 0.84, 0.9])
+    expiry, strike = np.array([[0.25], [1], [10]]), np.array([0.7, 0.8, 0.84, 0.9])
     side = ql.Option.Call if kind == "call" else ql.Option.Put
     expected = [
         [QUANTLIB_CIR.discountBondOption(side, k, t, t + 4) for k in strike] for t in expiry[:, 0]

@@ -10,6 +10,7 @@ from tests.model.examples import random_model
 
 pytestmark = pytest.mark.slow
 MODEL = random_model(2, (2, 1), rate_scale=0.2)
+EUR_RATE = float(MODEL.h[1]) + 0.008
 
 
 def directions(model):
@@ -58,7 +59,7 @@ def degenerate(model):
     ("price", "arguments"),
     [
         (lambda m, strike, expiry: wj.implied_vol(m, "EURUSD", strike, expiry), (1.1, 3.0)),
-        (lambda m, strike, start: wj.caplet(m, "EUR", start, start + 0.5, strike), (0.02, 3.0)),
+        (lambda m, strike, start: wj.caplet(m, "EUR", start, start + 0.5, strike), (EUR_RATE, 3.0)),
     ],
     ids=["vol", "caplet"],
 )

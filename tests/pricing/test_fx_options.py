@@ -68,7 +68,8 @@ def test_kahl_jaeckel_heston_price():
 
 def test_la_bua_marazzina_wishart_prices():
     case = PUBLISHED["la_bua_marazzina_2019"]
-    parameters = {name: case[name] for name in ("beta", "Sigma0", "M", "Q", "R")}
+    parameters = {name: case[name] for name in ("beta", "Sigma0", "M", "Q")}
+    parameters["R"] = np.transpose(case["R"])
     factor = wj.Factor(**parameters, A=[np.eye(2), np.zeros((2, 2))], H=np.zeros((2, 2, 2)))
     model = wj.Model(currencies=("USD", "EUR"), spots=[1, case["S"]], factors=[factor])
     expiry = np.resize([float(time) for time in case["call"]], (6, 1))

@@ -93,7 +93,7 @@ def calibrate_many(
     """
     began = time.perf_counter()
     markets = [markets] if isinstance(markets, Market) else list(markets)
-    each = list(start) if isinstance(start, list | tuple) else [start] * len(markets)
+    each: list[Any] = list(start) if isinstance(start, list | tuple) else [start] * len(markets)
     if len(each) != len(markets):
         raise InputError(f"{len(each)} starts for {len(markets)} markets. Give one, or one each.")
     effort = Effort(**{name: options.pop(name) for name in _EFFORT & options.keys()})

@@ -18,7 +18,7 @@ def doubts(fit: Fit) -> list[str]:
     for kind in dict.fromkeys(row.kind for row in fit.rows):
         if (error := fit.rmse(kind)) > _POOR[kind]:
             found.append(
-                f"the {kind} RMSE is {error / BASIS_POINT:.0f} bp, which is a poor fit. Look at the "
+                f"the {kind} RMSE is {error / BASIS_POINT:.0f} bp, a poor fit. Look at the "
                 "worst quotes, or use more factors."
             )
     for currency, today in fit.rate_vols.items():

@@ -19,8 +19,8 @@ _SMALLEST_SHARE = 0.1
 class Direction(NamedTuple):
     """A joint move of parameters, in their typical sizes, that the quotes barely notice.
 
-    `moves` starts with the leading parameter, at 1, and leaves out small parts. `sensitivity` is the
-    root mean square change of the quotes, in bp, for a move of length 1.
+    `moves` starts with the leading parameter, at 1, and leaves out small parts. `sensitivity` is
+    the root mean square change of the quotes, in bp, for a move of length 1.
     """
 
     moves: dict[str, float]

@@ -48,7 +48,7 @@ class LevenbergMarquardt(Solver):
         # With no residuals the first step has length 0, and so evaluates the start.
         count, damping = problem.residual_count, _WARM_DAMPING if warm else _COLD_DAMPING
         zeros = np.zeros(count), np.zeros((count, len(coordinates)))
-        return _State(*zeros, np.array(damping), np.array(2.0))  # type: ignore[arg-type]
+        return _State._make([*zeros, np.array(damping), np.array(2.0)])
 
     def step(self, problem: Problem, run: Run) -> tuple[Coordinates, Float[Array, ""], _State]:
         residuals, jacobian, damping, growth = run.state

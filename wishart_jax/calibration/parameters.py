@@ -158,7 +158,7 @@ class Chart(eqx.Module):
         left, sizes, right = np.linalg.svd(values["R"])
         sizes = np.minimum(sizes / (1 + np.sqrt(np.maximum(1 - sizes**2, 0))), 1 - _OFF_FOLD)
         stacked = {name: value[None] for name, value in values.items()}
-        growth = self._growth(np, stacked["M"], stacked)[0] + LEAST_REVERSION
+        growth = float(self._growth(np, stacked["M"], stacked)[0]) + LEAST_REVERSION
         reverting = min(growth, -1e-6) if growth < 0 else -0.1 * _SHIFT_WIDTH
         unshifted = reverting - _SHIFT_WIDTH**2 / (4 * reverting)
         return {

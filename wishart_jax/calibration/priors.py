@@ -11,7 +11,7 @@ from .settings import FACTOR_PARAMETERS
 
 # A rate vol 20% off its prior costs as much as 1 bp of vol error.
 RATE_VOL_WEIGHT = 5.0
-# Caps near the money barely see rare, violent moves of a rate, which the FX smiles would put to use.
+# Caps near the money barely see rare, violent moves of a rate, which FX smiles would put to use.
 # So a rate vol above this multiple of the highest cap vol costs as if it were off a prior.
 CEILING = 1.5
 # The mean horizon, in years, of the average that holds rate vol beyond today.
@@ -22,7 +22,7 @@ _RESTRAINT = 0.03
 
 def rate_vols(model: Model) -> Float[Array, "2 currencies"]:
     """Each short rate's normal vol today, and its root mean square over the future."""
-    variance = 1e-16
+    variance = jnp.array(1e-16)
     for factor in model.factors:
         states = jnp.stack([factor.Sigma0, _average_state(factor)])
         exposure = (factor.Q[None, :, :, None] * factor.H[:, None]).sum(2)

@@ -20,8 +20,8 @@ FITTING_NODES = 20
 class Problem(eqx.Module):
     """The loss of a calibration, as a pure function of unconstrained coordinates.
 
-    Every point is an admissible, mean-reverting model. The loss is the weighted mean square error in
-    bp², plus the soft terms. A problem is a pytree: markets of like shape share one compilation.
+    Every point is an admissible, mean-reverting model. The loss is the weighted mean square error
+    in bp², plus the soft terms. A problem is a pytree: markets of like shape share a compilation.
     """
 
     chart: Chart
@@ -55,11 +55,12 @@ class Problem(eqx.Module):
         # Squared, this is the pseudo-Huber loss: quadratic inside the scale, and linear beyond.
         errors *= jnp.sqrt(2 / (1 + jnp.sqrt(1 + (errors * self.inverse_robust_scale) ** 2)))
         off_prior = jnp.log(priors.rate_vols(model) / self.rate_vols[None])
+        below, above = self.rate_vol_weights[:, None]
         moved = priors.scaled_parameters(model) - priors.scaled_parameters(self.chart.template)
         return jnp.concatenate(
             [
                 self.weights * errors / BASIS_POINT,
-                (jnp.where(off_prior < 0, *self.rate_vol_weights[:, None]) * off_prior).ravel(),
+                (jnp.where(off_prior < 0, below, above) * off_prior).ravel(),
                 priors.restraint(model),
                 self.pull * moved,
             ]
@@ -79,14 +80,13 @@ def build_problem(selection: Selection, chart: Chart) -> Problem:
     capped = {} if settings.rate_vol is None else selection.highest_cap_vols
     levels = held | {currency: priors.CEILING * vol for currency, vol in capped.items()}
     sides = [[currency in side for currency in currencies] for side in (held, levels)]
-    problem = Problem(
-        chart=chart,
-        targets=build_targets(selection, currencies),
-        market=np.array([row.market for row in selection.rows]),
-        weights=weights / np.linalg.norm(weights[is_vol]),
-        inverse_robust_scale=np.array(1 / settings.robust if settings.robust else 0.0),
-        rate_vols=np.array([levels.get(currency, 1.0) for currency in currencies]),
-        rate_vol_weights=priors.RATE_VOL_WEIGHT * np.array(sides),
-        pull=np.array(settings.pull),
-    )
-    return jax.device_put(problem)
+    arrays = {
+        "targets": build_targets(selection, currencies),
+        "market": np.array([row.market for row in selection.rows]),
+        "weights": weights / np.linalg.norm(weights[is_vol]),
+        "inverse_robust_scale": np.array(1 / settings.robust if settings.robust else 0.0),
+        "rate_vols": np.array([levels.get(currency, 1.0) for currency in currencies]),
+        "rate_vol_weights": priors.RATE_VOL_WEIGHT * np.array(sides),
+        "pull": np.array(settings.pull),
+    }
+    return Problem(chart, **jax.device_put(arrays))

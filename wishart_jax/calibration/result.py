@@ -197,7 +197,11 @@ def measured_fit(
     """A model's errors on the selected quotes, computed afresh."""
     values, vols = jax.device_get(checked_figures(model, targets))
     today, average = (dict(zip(model.currencies, row.tolist(), strict=True)) for row in vols)
-    known = {"warnings": tuple(selection.warnings), "steps": 0, "timings": {}} | statistics
+    known: dict[str, Any] = {
+        "warnings": tuple(selection.warnings),
+        "steps": 0,
+        "timings": {},
+    } | statistics
     return Fit(model, status, values, today, average, selection=selection, **known)
 
 

@@ -52,10 +52,11 @@ class Selection:
         named = dict.fromkeys(code for pair in self.pairs for code in (pair[3:], pair[:3]))
         self.currencies = tuple(sorted(named, key=lambda currency: currency != "USD"))
         self.caps: list[CapQuote] = self._caps()
-        if len(self.currencies) > MAX_CURRENCIES or len(self.points) + len(self.caps) > MAX_QUOTES:
+        count = len(self.points) + len(self.caps)
+        if len(self.currencies) > MAX_CURRENCIES or count > MAX_QUOTES:
             raise InputError(
-                f"{len(self.points) + len(self.caps):,} quotes in {len(self.currencies)} currencies "
-                f"pass the limits of {MAX_QUOTES:,} and {MAX_CURRENCIES}. Choose fewer with --pairs."
+                f"{count:,} quotes in {len(self.currencies)} currencies pass the limits of "
+                f"{MAX_QUOTES:,} and {MAX_CURRENCIES}. Choose fewer with --pairs."
             )
         self.rows = _weighted(self._rows(), settings.weights)
         if not any(row.weight for row in self.rows if row.kind == "vol"):
@@ -90,15 +91,12 @@ class Selection:
         left_out = offered - len(self.points) - len(self.caps)
         return text + (f"; {left_out} other quotes are left out." if left_out > 0 else ".")
 
-    def check_start(self, shape: tuple[tuple[str, ...], tuple[int, ...]] | None) -> None:
-        """Refuse a warm start, given by its currencies and dimensions, that does not suit."""
-        if shape is None:
-            if self.settings.frozen or self.settings.pull:
-                raise InputError(
-                    "frozen parameters and a pull need a model. Give one as the start."
-                )
-            return
-        currencies, dimensions = shape
+    def check_cold_start(self) -> None:
+        if self.settings.frozen or self.settings.pull:
+            raise InputError("frozen parameters and a pull need a model. Give one as the start.")
+
+    def check_start(self, currencies: tuple[str, ...], dimensions: tuple[int, ...]) -> None:
+        """Refuse a warm start that does not suit the quotes and the settings."""
         if set(currencies) != set(self.currencies):
             raise InputError(
                 f"the start has the currencies {', '.join(currencies)} and the chosen vols have "

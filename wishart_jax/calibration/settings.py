@@ -63,7 +63,7 @@ class Settings:
         )
         if shortest is not None and longest is not None and shortest > longest:
             raise InputError(
-                f"min_tenor {self.min_tenor} is past max_tenor {self.max_tenor}. Swap or widen them."
+                f"min_tenor {self.min_tenor} is past max_tenor {self.max_tenor}. Swap them."
             )
         if self.pairs == ():
             raise InputError("pairs is empty. Name a pair, such as EURUSD, or leave it out.")

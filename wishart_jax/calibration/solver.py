@@ -6,7 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from .parameters import Coordinates
 from .problem import Problem
@@ -44,12 +44,12 @@ class Solver(eqx.Module):
         point = np.asarray(coordinates, float)
         state = self.initial_state(problem, point, warm)
         unknown = np.array(np.inf), np.array(0), np.full(_WINDOW, np.inf), np.array(False)
-        return Run(point, *unknown, state)  # type: ignore[arg-type]
+        return Run._make([point, *unknown, state])
 
 
 @eqx.filter_jit
 def advance(
-    solver: Solver, problem: Problem, run: Run, units: Int[Array, ""], tolerance: Float[Array, ""]
+    solver: Solver, problem: Problem, run: Run, units: ArrayLike, tolerance: ArrayLike
 ) -> Run:
     """Work for `units`, or until five of them gain less than `tolerance`, in bp."""
 
@@ -64,4 +64,4 @@ def advance(
         left = jnp.where(converged | ~jnp.isfinite(loss), 0, left - 1)
         return Run(coordinates, loss, steps, recent, converged, inner), left
 
-    return jax.lax.while_loop(lambda state: state[1] > 0, work, (run, units))[0]
+    return jax.lax.while_loop(lambda state: state[1] > 0, work, (run, jnp.asarray(units)))[0]

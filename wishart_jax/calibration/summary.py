@@ -1,6 +1,7 @@
 """A fit in a few small tables, as text or as HTML."""
 
 import html
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from .problem import BASIS_POINT
@@ -16,7 +17,7 @@ class Table(NamedTuple):
     """Cells as text. The first column is a name, and the others are figures."""
 
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
 
 
 def headline(fit: "Fit") -> str:

@@ -62,7 +62,7 @@ def build_targets(selection: Selection, currencies: tuple[str, ...]) -> Targets:
     return Targets(
         _smiles(selection, currencies),
         _caps(selection, currencies) if selection.caps else None,
-        Yields(*yields) if rows else None,  # type: ignore[arg-type]
+        Yields._make(yields) if rows else None,
     )
 
 
@@ -89,7 +89,7 @@ def _vols(model: Model, smiles: Smiles, nodes: int) -> Float[Array, " vols"]:
 
 
 def _cap_vols(model: Model, caps: Caps, nodes: int) -> Float[Array, " caps"]:
-    values = exchange_time_value(model, *caps[:5], nodes=nodes + 8)  # type: ignore[call-arg]
+    values = exchange_time_value(model, *caps[:5], nodes=nodes + 8)
     totals = jnp.where(caps.periods.annuity > 0, values[caps.places], 0).sum(1)
     return flat_normal_vol(caps.periods, totals + _LEAST_TIME_VALUE)
 
@@ -107,7 +107,7 @@ def _smiles(selection: Selection, currencies: tuple[str, ...]) -> Smiles:
         log_moneyness,
         cells,
     )
-    return Smiles(*map(np.array, columns))  # type: ignore[arg-type]
+    return Smiles._make(map(np.array, columns))
 
 
 def _caps(selection: Selection, currencies: tuple[str, ...]) -> Caps:
@@ -127,4 +127,4 @@ def _caps(selection: Selection, currencies: tuple[str, ...]) -> Caps:
             key = currencies.index(cap.currency), times[m], times[m + 1], label
             places[n, m] = caplets.setdefault(key, (len(caplets), bond[m], cash[m]))[0]
     columns = zip(*((*key[:3], *value[1:]) for key, value in caplets.items()), strict=True)
-    return Caps(*map(np.array, columns), places, Caplets(*periods))  # type: ignore[call-arg,arg-type]
+    return Caps._make([*map(np.array, columns), places, Caplets._make(periods)])

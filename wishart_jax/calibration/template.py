@@ -12,23 +12,22 @@ from .settings import PAPER_LEAST_BETA, default_factors, frozen_parameters
 
 
 def build_chart(selection: Selection, start: Model | None) -> Chart:
-    """The chart for a market. A warm start gives it its order of currencies, measure and factors."""
+    """The chart for a market. A warm start sets its order of currencies, measure and factors."""
     settings, market = selection.settings, selection.market
+    fit_h, h = settings.curves == "fit", None
     if start is None:
-        currencies, measure, h = selection.currencies, selection.currencies[0], None
+        currencies, measure = selection.currencies, selection.currencies[0]
         dimensions = settings.factors or default_factors(len(currencies))
-        factors = [_blank_factor(d, len(currencies)) for d in dimensions]
+        factors = tuple(_blank_factor(d, len(currencies)) for d in dimensions)
     else:
-        currencies, measure, h, factors = start.currencies, start.measure, start.h, start.factors
-    fit_h = settings.curves == "fit"
+        currencies, measure, factors = start.currencies, start.measure, start.factors
+        h = _constants(start, selection) if fit_h else None
     curves = {currency: market.curve(currency) for currency in currencies}
-    if start is not None and fit_h:
-        h = _constants(start, selection)
     template = Model(
         currencies=currencies,
         measure=measure,
         spots=np.array([market.spot(currency + measure) for currency in currencies]),
-        h=h if fit_h else None,
+        h=h,
         curves=None if fit_h else {c: Curve(v.times, v.discounts) for c, v in curves.items()},
         factors=factors,
     )
@@ -56,7 +55,9 @@ def _constants(start: Model, selection: Selection) -> np.ndarray:
 
 def check_start(start: object, selection: Selection) -> None:
     """Refuse a warm start that does not suit the market and the settings."""
-    if start is not None and not isinstance(start, Model):
+    if start is None:
+        selection.check_cold_start()
+    elif isinstance(start, Model):
+        selection.check_start(start.currencies, tuple(f.dimension for f in start.factors))
+    else:
         raise InputError(f"start is a {type(start).__name__}. Pass a Model, a Fit or a model file.")
-    shape = start and (start.currencies, tuple(factor.dimension for factor in start.factors))
-    selection.check_start(shape)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from ..numerics.sharding import sharded_map
 from .problem import Problem
@@ -20,8 +20,8 @@ _ACCELERATOR_WIDTH = 8
 class Task(NamedTuple):
     problem: Problem
     run: Run
-    units: np.ndarray
-    tolerance: np.ndarray
+    units: ArrayLike
+    tolerance: ArrayLike
 
 
 def advance_all(solver: Solver, tasks: Sequence[Task]) -> Iterator[tuple[int, Run]]:
@@ -34,11 +34,10 @@ def advance_all(solver: Solver, tasks: Sequence[Task]) -> Iterator[tuple[int, Ru
 
 def _on_threads(solver: Solver, tasks: Sequence[Task]) -> Iterator[tuple[int, Run]]:
     """One run is too small for XLA to spread over cores, and it releases the interpreter lock."""
-    x64 = jax.config.jax_enable_x64
 
     def work(task: Task) -> Run:
         # The caller may have turned 64-bit floats on for its own thread only.
-        with jax.enable_x64(x64):
+        with jax.enable_x64(True):
             return jax.device_get(advance(solver, *task))
 
     for positions in _alike(tasks):

@@ -111,10 +111,11 @@ def fit_and_write(
 
     Effort(**effort)
     selection = Selection(market, Settings(**settings))
-    document = None if start is None else read_model_document(start)
-    selection.check_start(
-        document and (document.currencies, tuple(len(factor["M"]) for factor in document.factors))
-    )
+    if start is None:
+        selection.check_cold_start()
+    else:
+        document = read_model_document(start)
+        selection.check_start(document.currencies, tuple(len(f["M"]) for f in document.factors))
     _prepare_folder(out)
     for note in (*market.notes, selection.description()):
         print(f"note: {note}", file=sys.stderr)

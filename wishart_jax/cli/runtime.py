@@ -12,7 +12,7 @@ def start_jax() -> None:
     import platformdirs
 
     jax.config.update("jax_enable_x64", True)
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         folder = platformdirs.user_cache_path("wishart-jax")
         try:
             folder.mkdir(parents=True, exist_ok=True)

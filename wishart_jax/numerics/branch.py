@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .elementary import log, reciprocal
-from .small_matrices import Matrices, Scalars, identity_like, product, transposed
+from .small_matrices import Matrices, Scalars, identity_like, product, trace, transposed
 
 # Lifts a pivot of Γ that is zero but for rounding. The pivots only choose the branch.
 _LIFT = 1e-13
@@ -41,7 +41,7 @@ def _rough_angle(z: Scalars) -> Float[Array, " batch"]:
 
 def _pivots(determinant: Scalars, Gamma: Matrices, B: Matrices) -> list[Scalars]:
     d = len(B)
-    lift = _LIFT * sum(jnp.abs(Gamma[n, n].real) for n in range(d)) + 1e-100
+    lift = _LIFT * trace(jnp.abs(Gamma.real)) + 1e-100
     if d == 2:
         first = 1 - B[0, 0] * (Gamma[0, 0] - Gamma[0, 1] ** 2 * reciprocal(Gamma[1, 1] + lift))
         return [first, determinant * first.conj()]
@@ -58,7 +58,8 @@ def _pivots(determinant: Scalars, Gamma: Matrices, B: Matrices) -> list[Scalars]
             n, n
         ]
 
-    _, (diagonal, columns) = jax.lax.scan(factorise, rest, rows[:, 0], reverse=True)
+    _, factors = jax.lax.scan(factorise, rest, rows[:, 0], reverse=True)
+    diagonal, columns = factors
     rotated = identity_like(B) - diagonal[:, None] * product(
         product(columns, B), transposed(columns)
     )

@@ -91,9 +91,9 @@ log1p.defjvps(lambda tangent, _, z: tangent * reciprocal(1 + z))
 
 def log_of_sum(total: Complex[Array, "*shape"], z: Complex[Array, "*shape"]) -> Number:
     """log(total), for total = 1 + z, from whichever of the two holds more digits."""
-    small = jnp.abs(z.real) < 0.5
-    near_one = jnp.log1p(z.real * (2 + z.real) + z.imag**2)
-    size = jnp.where(small, near_one, jnp.log(total.real**2 + total.imag**2))
+    excess = z.real * (2 + z.real) + z.imag**2
+    far = jnp.log(total.real**2 + total.imag**2)
+    size = jnp.where(jnp.abs(excess) < 0.25, jnp.log1p(excess), far)
     return jax.lax.complex(0.5 * size, _angle(total.real, total.imag))
 
 

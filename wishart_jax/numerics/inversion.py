@@ -27,7 +27,7 @@ _POINTS_PER_NODE = 3
 # The fade runs between these phase steps, in radians a point; a step of 2π would alias.
 _FADE_FROM, _FADE_TO = 0.4, 5.6
 _FADE = (Polynomial([1, 0, -1]) ** 7).integ()
-_FADE_TERMS = list(-0.5 * _FADE.coef[1::2] / _FADE(1))
+_FADE_TERMS = (-0.5 * _FADE / _FADE(1)).coef[1::2].tolist()
 
 
 class Grid(NamedTuple):

@@ -135,7 +135,7 @@ def _value_and_gradient(problem: Problem) -> tuple[Scalars, Problem]:
         return _by_autodiff(problem)
     counts = doubling_counts(K, S, C)
     needed = most(counts)
-    start, pull_back_start = jax.vjp(lambda *given: first_step(*given, counts), K, S, C)
+    start, pull_back_start = jax.vjp(lambda K, S, C: first_step(K, S, C, counts), K, S, C)
 
     def forward(n: Array, state: tuple[Flow, Array]) -> tuple[Flow, Array]:
         current, history = state
@@ -147,7 +147,8 @@ def _value_and_gradient(problem: Problem) -> tuple[Scalars, Problem]:
     def backward(done: Array, adjoint: Flow) -> Flow:
         n = needed - 1 - done
         # A step is linear in ℓ, so its value does not matter here.
-        _, pull_back = jax.vjp(lambda given: doubled(given, n < counts), Flow(*history[n], beta))
+        before = Flow._make([*history[n], beta])
+        _, pull_back = jax.vjp(lambda given: doubled(given, n < counts), before)
         return pull_back(adjoint)[0]
 
     last = Flow(transposed(Sigma0), jnp.zeros_like(K), jnp.zeros_like(K), 0.5 * beta)

@@ -19,7 +19,7 @@ from ..numerics.riccati import flow
 from ..numerics.rowwise import rowwise
 from ..numerics.small_matrices import product, transposed
 from .arguments import is_call, numbers
-from .bonds import checked, is_time, log_discount
+from .bonds import Index, checked, is_time, log_discount
 from .transform import Indices, groups_at_once, pair_transform
 
 PerRow = Float[Array, " rows"]
@@ -41,9 +41,9 @@ def bond_option(
     return _bond_option(model, model.index(currency), is_call(kind), *given)
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2))
+@jax.jit
 def _bond_option(
-    model: Model, index: int, call: bool, expiry: Array, maturity: Array, strike: Array
+    model: Model, index: Index, call: bool | Array, expiry: Array, maturity: Array, strike: Array
 ) -> Array:
     expiry, maturity, strike = jnp.broadcast_arrays(expiry, maturity, strike)
     near, far = jnp.exp(log_discount(model, index, jnp.stack([expiry, maturity])))
@@ -52,9 +52,9 @@ def _bond_option(
     return checked(model, is_time(expiry) & is_time(maturity - expiry) & is_time(strike), value)
 
 
-def intrinsic(gain: Array, call: bool) -> Array:
+def intrinsic(gain: Array, call: bool | Array) -> Array:
     """The part of a price beside `exchange_time_value`, given the bond's value less the cash's."""
-    return jnp.where(gain >= 0, gain, 0) if call else jnp.where(gain >= 0, 0, -gain)
+    return jnp.where((gain >= 0) == call, jnp.where(call, gain, -gain), 0)
 
 
 def exchange_time_value(

@@ -6,11 +6,10 @@ currency with a curve, whatever function of time reprices that curve.
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from ..errors import InputError
 from ..model.admissibility import is_admissible, nan_unless
@@ -23,6 +22,8 @@ from .arguments import numbers
 from .transform import bond_exponent
 
 Times = Float[Array, "*shape"]
+# A currency's position. Where it is traced, all currencies share one compilation.
+Index = int | Int[Array, ""]
 
 # Below this maturity, about a second, a zero rate is the short rate.
 _INSTANT = 3e-8
@@ -78,13 +79,19 @@ def shift_integral(model: Model, currency: str, maturity: ArrayLike) -> Float[Ar
     return _shift_integral(model, model.index(currency), maturity)
 
 
-def log_discount(model: Model, index: int, maturity: Times, exponent: Times | None = None) -> Times:
+def log_discount(
+    model: Model, index: Index, maturity: Times, exponent: Times | None = None
+) -> Times:
     """With no checks. A caller that has the factors' `exponent` saves a flow by passing it."""
-    if (curve := model.curves[index]) is not None:
-        return curve.log_discount(maturity)
-    if exponent is None:
-        exponent = bond_exponent(model, index, maturity)
-    return exponent - model.h[index] * maturity
+    possible = [index] if isinstance(index, int) else range(len(model.curves))
+    curves = {n: curve for n in possible if (curve := model.curves[n]) is not None}
+    value = jnp.zeros_like(maturity)
+    if len(curves) < len(possible):
+        value = bond_exponent(model, index, maturity) if exponent is None else exponent
+        value -= model.h[index] * maturity
+    for n, curve in curves.items():
+        value = jnp.where(index == n, curve.log_discount(maturity), value)
+    return value
 
 
 def bond_flow(factor: Factor, stated: int, index: int, time: Float[Array, " batch"]) -> Flow:
@@ -103,16 +110,12 @@ def is_time(time: Array) -> Array:
     return (time >= 0) & (time < jnp.inf)
 
 
-def _jit(static: Any) -> Any:
-    return functools.partial(jax.jit, static_argnums=static)
-
-
-@_jit(1)
-def _discount(model: Model, index: int, maturity: Times) -> Times:
+@jax.jit
+def _discount(model: Model, index: Index, maturity: Times) -> Times:
     return checked(model, is_time(maturity), jnp.exp(log_discount(model, index, maturity)))
 
 
-@_jit(1)
+@functools.partial(jax.jit, static_argnums=1)
 def _zero_rate(model: Model, index: int, maturity: Times) -> Times:
     if (curve := model.curves[index]) is not None:
         short_rate = -curve.log_discount(jnp.asarray(_INSTANT)) / _INSTANT
@@ -123,34 +126,34 @@ def _zero_rate(model: Model, index: int, maturity: Times) -> Times:
     return checked(model, is_time(maturity), rate)
 
 
-@_jit(1)
-def _instantaneous_rate(model: Model, index: int, time: Times) -> Times:
+@jax.jit
+def _instantaneous_rate(model: Model, index: Index, time: Times) -> Times:
     _, slope = jax.jvp(lambda t: log_discount(model, index, t), (time,), (jnp.ones_like(time),))
     return checked(model, is_time(time), -slope)
 
 
-@_jit(1)
-def _simple_rate(model: Model, index: int, start: Array, end: Array) -> Array:
+@jax.jit
+def _simple_rate(model: Model, index: Index, start: Array, end: Array) -> Array:
     start, end = jnp.broadcast_arrays(start, end)
     at_start, at_end = log_discount(model, index, jnp.stack([start, end]))
     rate = jnp.expm1(at_start - at_end) / (end - start)
     return checked(model, is_time(start) & is_time(end) & (end > start), rate)
 
 
-@_jit((1, 2))
-def _fx_forward(model: Model, base: int, quote: int, expiry: Times) -> Times:
+@jax.jit
+def _fx_forward(model: Model, base: Index, quote: Index, expiry: Times) -> Times:
     carry = log_discount(model, base, expiry) - log_discount(model, quote, expiry)
     return checked(model, is_time(expiry), model.spots[base] / model.spots[quote] * jnp.exp(carry))
 
 
-@_jit(1)
+@functools.partial(jax.jit, static_argnums=1)
 def _shift_integral(model: Model, index: int, maturity: Times) -> Times:
     if (curve := model.curves[index]) is None:
         return model.h[index] * maturity
     return bond_exponent(model, index, maturity) - curve.log_discount(maturity)
 
 
-@_jit(1)
+@functools.partial(jax.jit, static_argnums=1)
 def _bond_price(
     model: Model, index: int, time: Array, maturity: Array, state: tuple[Array, ...]
 ) -> Array:

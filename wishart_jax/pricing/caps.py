@@ -1,11 +1,10 @@
 """Caplets, floorlets, caps, floors, their implied vols, and par swap rates.
 
-A caplet on the simple rate L from `start` to `end` pays (end − start) · max(L − strike, 0) at `end`.
-It is a put on 1 + (end − start) · strike bonds. A cap is given by its `times`, the period boundaries
-along the last axis: `[0.5, 1.0, 1.5]` is two caplets. One curve both projects and discounts.
+A caplet on the simple rate L from `start` to `end` pays (end − start) · max(L − strike, 0) at
+`end`. It is a put on 1 + (end − start) · strike bonds. A cap is given by its `times`, the period
+boundaries along the last axis: `[0.5, 1.0, 1.5]` is two caplets. One curve projects and discounts.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -19,7 +18,7 @@ from ..numerics.precision import as_float
 from ..numerics.roots import invert_price
 from .arguments import numbers
 from .bond_options import exchange_time_value, intrinsic
-from .bonds import checked, is_time, log_discount
+from .bonds import Index, checked, is_time, log_discount
 
 Periods = Float[Array, "*shape periods"]
 
@@ -157,7 +156,7 @@ def _shift(model: Model, given: list[Array], shift: ArrayLike | None) -> Array |
 
 
 def _periods(
-    model: Model, index: int, start: Array, end: Array, strike: Array
+    model: Model, index: Index, start: Array, end: Array, strike: Array
 ) -> tuple[Caplets, Periods, Periods, Array]:
     """The caplets, their time values, their floorlets' forward values, and where all is valid."""
     times = jnp.stack(jnp.broadcast_arrays(start, end))
@@ -171,17 +170,17 @@ def _periods(
     return caplets, time_values, bond - near, valid.all(-1)
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2))
+@jax.jit
 def _price(
-    model: Model, index: int, is_floor: bool, start: Array, end: Array, strike: Array
+    model: Model, index: Index, is_floor: bool | Array, start: Array, end: Array, strike: Array
 ) -> Array:
     _, time_values, gains, valid = _periods(model, index, start, end, strike)
     return checked(model, valid, (time_values + intrinsic(gains, call=is_floor)).sum(-1))
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@jax.jit
 def _vol(
-    model: Model, index: int, start: Array, end: Array, strike: Array, shift: Array | None
+    model: Model, index: Index, start: Array, end: Array, strike: Array, shift: Array | None
 ) -> Array:
     if shift is not None:
         strike, shift = jnp.broadcast_arrays(strike, shift)
@@ -195,8 +194,8 @@ def _vol(
     return checked(model, valid, _flat_lognormal_vol(caplets, total, shift))
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def _swap_rate(model: Model, index: int, start: Array, end: Array) -> Array:
+@jax.jit
+def _swap_rate(model: Model, index: Index, start: Array, end: Array) -> Array:
     near, far = jnp.exp(log_discount(model, index, jnp.stack([start, end])))
     valid = (is_time(start) & is_time(end) & (end > start)).all(-1)
     return checked(model, valid, (near - far).sum(-1) / ((end - start) * far).sum(-1))

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from ..model.admissibility import nan_unless
 from ..model.model import Model
@@ -48,8 +49,8 @@ def fx_option(
     shape (n, 1) and `strike` of shape (n, k). A negative strike or expiry gives NaN.
     """
     strike, expiry = numbers(model, strike=strike, expiry=expiry)
-    measure = _call if is_call(kind) else _put
-    values = _evaluate(measure, model, model.pair_indices(pair), strike, expiry, method)
+    terms = np.array([*model.pair_indices(pair), is_call(kind)])
+    values = _evaluate(_price, model, terms, strike, expiry, method)
     return explained(values, model, pair, strike, expiry, method)
 
 
@@ -67,7 +68,9 @@ def implied_vol(
     the method's error. More nodes reach further.
     """
     strike, expiry = numbers(model, strike=strike, expiry=expiry)
-    values = _evaluate(_vol, model, model.pair_indices(pair), strike, expiry, method)
+    values = _evaluate(
+        _vol, model, np.array([*model.pair_indices(pair), 0]), strike, expiry, method
+    )
     return explained(values, model, pair, strike, expiry, method)
 
 
@@ -98,6 +101,7 @@ def implied_vol_error(
 
 
 class _Options(NamedTuple):
+    is_call: Array
     strike: ByStrike
     expiry: Float[Array, "groups 1"]
     forward: Float[Array, "groups 1"]
@@ -107,24 +111,16 @@ class _Options(NamedTuple):
     error: ByStrike
 
 
-def _price(options: _Options, call: bool) -> ByStrike:
+def _price(options: _Options) -> ByStrike:
     k = options.log_moneyness
     bounded = jnp.clip(options.time_value, 0, black.time_value_ceiling(k))
     live = (options.expiry > 0) & (options.strike > 0)
     time_value = jnp.where(live, options.forward * jnp.exp(0.5 * k) * bounded, 0)
     gain = options.forward - options.strike
     above = (k >= 0) & (options.strike > 0)
-    intrinsic = jnp.where(above, 0, gain) if call else jnp.where(above, -gain, 0)
+    intrinsic = jnp.where(above != options.is_call, jnp.where(above, -gain, gain), 0)
     price = options.discount * (time_value + jnp.where(intrinsic < 0, 0, intrinsic))
     return nan_unless(~live | (options.error < _PRICE_TOLERANCE), price)
-
-
-def _call(options: _Options) -> ByStrike:
-    return _price(options, call=True)
-
-
-def _put(options: _Options) -> ByStrike:
-    return _price(options, call=False)
 
 
 def _vol(options: _Options) -> ByStrike:
@@ -134,16 +130,17 @@ def _vol(options: _Options) -> ByStrike:
     return jnp.where(known, deviation, jnp.nan) / jnp.sqrt(options.expiry)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 2))
+@functools.partial(jax.jit, static_argnums=0)
 def _evaluate(
     measure: Callable[[_Options], ByStrike],
     model: Model,
-    pair: tuple[int, int],
+    terms: Int[Array, "3"],
     strike: Array,
     expiry: Array,
     method: Method,
 ) -> Array:
-    base, quote = pair
+    # These are traced, so that all pairs, and calls and puts, share one compilation.
+    base, quote, call = terms
     grouping = Grouping.of(expiry.shape, strike.shape)
     if 0 in grouping.shape:
         return jnp.zeros(grouping.shape)
@@ -158,7 +155,7 @@ def _evaluate(
 
         def at_strikes(strike: ByStrike) -> ByStrike:
             k = jnp.log(jnp.where(strike > 0, strike / forward, 1.0))
-            market = strike, time[:, None], forward, jnp.exp(domestic), k
+            market = call == 1, strike, time[:, None], forward, jnp.exp(domestic), k
             return measure(_Options(*market, *smiles.time_values(k)))
 
         values = in_chunks(at_strikes, strikes, max(1, _OPTIONS_AT_ONCE // len(time)), axis=1)
