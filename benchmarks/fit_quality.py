@@ -22,6 +22,12 @@ PUBLISHED = Path(__file__).parents[1] / "tests" / "reference" / "published.json"
 SEEDS = range(5)
 
 
+def fitted(market, *factors, **options):
+    fit = wj.calibrate(market, *factors, **options)
+    print(options, fit, sep="\n", end="\n\n", file=sys.stderr, flush=True)
+    return fit
+
+
 def described(fit):
     kinds = dict.fromkeys(row.kind for row in fit.rows)
     others = "".join(f", {kind}s {1e4 * fit.rmse(kind):.1f}" for kind in kinds if kind != "vol")
@@ -41,15 +47,15 @@ def compare_models(eurusd, triangle):
     markets = eurusd, triangle
     line("set-up", "EURUSD", "triangle")
     line(*["---"] * 3)
-    defaults = [[wj.calibrate(market, seed=seed) for seed in SEEDS] for market in markets]
+    defaults = [[fitted(market, seed=seed) for seed in SEEDS] for market in markets]
     line("default", *(described(fits[0]) for fits in defaults))
     spreads = (sorted(1e4 * fit.rmse() for fit in fits) for fits in defaults)
     line("default, seeds 0 to 4", *(f"{errors[0]:.1f} to {errors[-1]:.1f}" for errors in spreads))
-    left_out = wj.calibrate(triangle, weights={"EURJPY": 0})
+    left_out = fitted(triangle, weights={"EURJPY": 0})
     errors = (1e4 * fit.rmse("vol", "EURJPY") for fit in (left_out, defaults[1][0]))
     line("default, on EURJPY left out of the fit", "", "{:.0f} (fitted: {:.1f})".format(*errors))
-    line("the paper's", *(described(wj.calibrate(market, paper=True)) for market in markets))
-    scalars = (wj.calibrate(market, (1,) * (len(market.currencies) + 1)) for market in markets)
+    line("the paper's", *(described(fitted(market, paper=True)) for market in markets))
+    scalars = (fitted(market, (1,) * (len(market.currencies) + 1)) for market in markets)
     line("multi-Heston, 3 and 4 factors", *map(described, scalars))
     line("QuantLib's Heston, each pair alone", *map(heston, markets))
 
@@ -84,7 +90,7 @@ def compare_factors(eurusd, triangle):
         ("Clark's EURUSD, inverted", clark_market("EURUSD", "EURUSD"), "EURUSD"),
         ("Clark's JPY, 10-delta risk reversals near −18%", clark_market("EURJPY", "JPY"), "EURJPY"),
     ]:
-        line(name, *(described(wj.calibrate(market, factors, pairs=pair)) for factors in choices))
+        line(name, *(described(fitted(market, factors, pairs=pair)) for factors in choices))
 
 
 def main():

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 
 from .parameters import Coordinates
 from .problem import Problem
-from .solver import Run, Solver, advance
+from .solver import Run, Solver, compiled_advance
 
 Residuals = Float[Array, " residuals"]
 Jacobian = Float[Array, "residuals coordinates"]
@@ -83,7 +83,8 @@ class LevenbergMarquardt(Solver):
 def linearise(problem: Problem, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The residuals and their Jacobian, by the solver's compiled step; NaN if not finite."""
     solver = LevenbergMarquardt()
-    run = advance(solver, problem, solver.start(problem, coordinates), np.array(1), np.array(0.0))
+    start = solver.start(problem, coordinates)
+    run = compiled_advance()(solver, problem, start, np.array(1), np.array(0.0))
     valid = 1.0 if np.isfinite(np.asarray(run.loss)) else np.nan
     return valid * np.asarray(run.state.residuals), valid * np.asarray(run.state.jacobian)
 

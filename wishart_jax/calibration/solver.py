@@ -1,5 +1,7 @@
 """What the search needs of an optimiser: runs that can be paused, compared and resumed."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -8,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from ..numerics.compiling import quick_options
 from .parameters import Coordinates
 from .problem import Problem
 
@@ -47,11 +50,10 @@ class Solver(eqx.Module):
         return Run._make([point, *unknown, state])
 
 
-@eqx.filter_jit
 def advance(
     solver: Solver, problem: Problem, run: Run, units: ArrayLike, tolerance: ArrayLike
 ) -> Run:
-    """Work for `units`, or until five of them gain less than `tolerance`, in bp."""
+    """Work for `units`, or until five of them gain less than `tolerance`, in bp. Pure JAX."""
 
     def work(state: tuple[Run, Array]) -> tuple[Run, Array]:
         run, left = state
@@ -65,3 +67,9 @@ def advance(
         return Run(coordinates, loss, steps, recent, converged, inner), left
 
     return jax.lax.while_loop(lambda state: state[1] > 0, work, (run, jnp.asarray(units)))[0]
+
+
+@functools.cache
+def compiled_advance() -> Callable[..., Run]:
+    """`advance` for calls from plain Python."""
+    return eqx.filter_jit(advance, compiler_options=quick_options())

@@ -24,7 +24,7 @@ def pair_transform(
     model: Model, base: Indices, quote: Indices, expiry: Float[Array, " groups"]
 ) -> Transform:
     """The factors' part of the transform. Each group may have a pair of its own."""
-    stated = model.index(model.measure)
+    stated, is_bond = model.index(model.measure), base is quote
     base, quote = jnp.atleast_1d(base), jnp.atleast_1d(quote)
     matrices, betas = [], []
     for dimension in sorted({factor.dimension for factor in model.factors}):
@@ -35,12 +35,12 @@ def pair_transform(
         )
         # From here on the axes are group, factor, row and column.
         A, H = _symmetric(A).swapaxes(0, 1), _symmetric(H).swapaxes(0, 1)
-        leverage = _product(Q.mT, R)[None]
+        leverage = _product(_product(Q.mT, R)[None], A)
         D = A[quote] - A[base]
-        half_square = 0.5 * _product(D, D)
+        half_square = jnp.zeros_like(D) if is_bond else 0.5 * _product(D, D)
         rates = jnp.broadcast_arrays(
-            M[None] - _product(leverage, A[quote] - A[stated][None]),
-            _product(leverage, D),
+            M[None] - (leverage[quote] - leverage[stated][None]),
+            leverage[quote] - leverage[base],
             2 * _product(Q.mT, Q)[None],
             -H[quote],
             H[quote] - H[base] - half_square,
