@@ -20,7 +20,7 @@ FONT_SIZE = 8.5
 
 # In inches. Fixed margins draw several times faster than a layout engine.
 _WIDTH, _LEGEND = 10.0, 0.25
-_LEFT, _RIGHT, _ABOVE, _BELOW = 0.6, 0.2, 0.32, 0.48
+_LEFT, _RIGHT, _ABOVE, _BELOW = 0.65, 0.17, 0.32, 0.48
 _TICKS: dict[str, Any] = {
     "left": False,
     "bottom": False,
@@ -28,7 +28,7 @@ _TICKS: dict[str, Any] = {
     "labelsize": FONT_SIZE,
     "labelcolor": FAINT,
 }
-_AXIS_TENORS = ("1D", "1W", "1M", "3M", "1Y", "2Y", "5Y", "10Y", "20Y", "30Y", "50Y")
+_AXIS_TENORS = ("1D", "1W", "1M", "3M", "1Y", "3Y", "10Y", "30Y")
 
 
 class Canvas(Figure):
@@ -67,7 +67,7 @@ def label(axes: Axes, title: str, x: str = "", y: str = "") -> None:
     # With positions given, Matplotlib skips measuring everything that a label might overlap.
     width, height = inches(axes)
     axes.xaxis.set_label_coords(0.5, -0.24 / height)
-    axes.yaxis.set_label_coords(-0.43 / width, 0.5)
+    axes.yaxis.set_label_coords(-0.48 / width, 0.5)
     axes.set_title(title, loc="left", y=1, fontsize=FONT_SIZE + 1, fontweight="bold", color=INK)
     axes.set_xlabel(x, fontsize=FONT_SIZE, color=FAINT)
     axes.set_ylabel(y, fontsize=FONT_SIZE, color=FAINT)
@@ -117,8 +117,9 @@ def at_least(axes: Axes, span: float) -> None:
 def tenor_axis(axes: Axes, times: Sequence[float] | np.ndarray) -> None:
     """Years on a logarithmic axis, marked with tenors."""
     low, high = min(times) / 1.25, max(times) * 1.25
-    inside = [(tenor_years(t), t) for t in _AXIS_TENORS if low <= tenor_years(t) <= high]
-    marks = inside[:: 1 + len(inside) // 8] or [(time, f"{time:.2g}Y") for time in {*times}]
+    marks = [(tenor_years(t), t) for t in _AXIS_TENORS if low <= tenor_years(t) <= high]
+    if len(marks) < 2:
+        marks = [(time, f"{time:.2g}Y") for time in sorted({min(times), max(times)})]
     axes.set_xscale("log")
     axes.minorticks_off()
     axes.set_xticks(*zip(*marks, strict=True))

@@ -1,0 +1,74 @@
+"""The notebooks run, at small sizes, and their committed outputs are fit to read."""
+
+import os
+import re
+
+import pytest
+
+from tests.support import ROOT
+
+nbformat = pytest.importorskip("nbformat", reason="the notebooks extra is not installed")
+nbclient = pytest.importorskip("nbclient", reason="the notebooks extra is not installed")
+
+BRIEF = '{"starts": 1, "max_steps": 5}'
+# What replaces each notebook's parameters, and what must hold at its end. The second and third
+# calibrate the same shapes, and so share compilations.
+SMALL = {
+    "1-paper": (
+        f'TENORS = ["3M", "5Y"]; SEARCH = {BRIEF}',
+        "np.isfinite(fitted.to_numpy()).all() and 3000 < figures['paper']['USD rate vol, bp'] < 3100",
+    ),
+    "2-triangle": (
+        f"FACTOR_SETS = [(1,)]; SEARCH = {BRIEF}",
+        "abs(correlation['(1,)']) > 1 - 1e-9 and abs(correlation['true model']) < 0.9",
+    ),
+    "3-prdc": (
+        f'SEARCH = {BRIEF} | {{"factors": (1,)}}; PATHS = 256; AT_RISK = ["floored", "capped"]',
+        "values.price.capped < values.price.floored and risk.delta.floored > 0 and len(vega) == 50",
+    ),
+    "4-custom-loss": (
+        "FACTORS = (1,); STEPS = 30; SCENARIOS = 8",
+        "history.iloc[-1, 0] < history.iloc[0, 0] and (values < 0).all()",
+    ),
+}
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return os.environ.get("JAX_COMPILATION_CACHE_DIR") or str(tmp_path_factory.mktemp("compiled"))
+
+
+def test_every_notebook_is_run():
+    assert [path.stem for path in NOTEBOOKS] == list(SMALL)
+
+
+@each_notebook
+def test_outputs_are_whole_small_and_free_of_local_paths(path):
+    notebook = nbformat.read(path, as_version=4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    outputs = [output for cell in code for output in cell.outputs]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert not any(output.output_type == "error" for output in outputs)
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    for output in outputs:
+        text = output.get("text") or output.data.get("text/plain", "")
+        assert not re.search(r"(/[\w.-]+){2,}|[A-Z]:\\", text)
+    assert "model-generated" in notebook.cells[0].source
+    assert path.stat().st_size < 600_000
+
+
+@pytest.mark.slow
+@each_notebook
+def test_runs_at_small_sizes(path, tmp_path, cache):
+    notebook = nbformat.read(path, as_version=4)
+    sizes, outcome = SMALL[path.stem]
+    (parameters,) = (
+        cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())
+    )
+    parameters.source += f"\n{sizes}"
+    notebook.cells.append(nbformat.v4.new_code_cell(f"assert {outcome}"))
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache, "PYTHONPATH": str(ROOT)}
+    environment.pop("MPLBACKEND", None)
+    nbclient.NotebookClient(notebook, timeout=1200).execute(cwd=tmp_path, env=environment)
