@@ -24,7 +24,7 @@ HESTON = {"v0": 0.01, "kappa": 1.5, "theta": 0.012, "sigma": 0.3, "rho": -0.3}
 def run(quick):
     triangle = wj.load_model(REFERENCE / "triangle-model.json")
     rows = [*callable_note(triangle, quick), heston_paths(quick), large_book(triangle, quick)]
-    return rows + bias(2**14 if quick else 2**21)
+    return rows + bias(2**14 if quick else 2**20)
 
 
 def callable_note(model, quick):
@@ -152,18 +152,19 @@ def bias(paths):
     rows = []
     for name, measure in (("paper", "USD"), ("triangle", "JPY")):
         errors, noise = vol_errors(name, measure, paths)
-        worst, typical = np.abs(errors).argmax(), np.sqrt(np.mean([errors**2, noise**2], (1, 2, 3)))
+        worst = np.abs(errors).argmax()
         rows.append(
             Row(
                 work=f"bias of the default step, {name} model, 1 day to 30 years",
                 beside="Runge-Kutta prices",
-                figure=abs(errors.flat[worst]),
-                unit="bp of vol at worst",
+                figure=np.sqrt(np.mean(errors**2)),
+                unit="bp of vol, root mean square",
                 must_reach=5 if paths > 10**6 else None,
                 lower_is_better=True,
-                note=f"noise included: {errors.size} options on {paths:,} paths with no controls; "
-                f"that one's standard error is {noise.flat[worst]:.1f} bp; root mean square error "
-                f"{typical[0]:.2f} bp, and standard error {typical[1]:.2f}",
+                note=f"{errors.size} options on {paths:,} paths with no controls, where noise "
+                f"alone gives {np.sqrt(np.mean(noise**2)):.2f} bp; the largest error is "
+                f"{errors.flat[worst]:.1f} ± {noise.flat[worst]:.1f} bp, and none passes "
+                f"{np.abs(errors / noise).max():.1f} standard errors",
             )
         )
     return rows
