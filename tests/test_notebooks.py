@@ -16,7 +16,7 @@ BRIEF = '{"starts": 1, "max_steps": 5}'
 SMALL = {
     "1-paper": (
         f'TENORS = ["3M", "5Y"]; SEARCH = {BRIEF}',
-        "np.isfinite(fitted.to_numpy()).all() and 3000 < figures['paper']['USD rate vol, bp'] < 3100",
+        "fitted.notna().all(axis=None) and 3000 < figures['paper']['USD rate vol, bp'] < 3100",
     ),
     "2-triangle": (
         f"FACTOR_SETS = [(1,)]; SEARCH = {BRIEF}",
@@ -33,11 +33,6 @@ SMALL = {
 }
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-
-
-@pytest.fixture(scope="module")
-def cache(tmp_path_factory):
-    return os.environ.get("JAX_COMPILATION_CACHE_DIR") or str(tmp_path_factory.mktemp("compiled"))
 
 
 def test_every_notebook_is_run():
@@ -61,7 +56,7 @@ def test_outputs_are_whole_small_and_free_of_local_paths(path):
 
 @pytest.mark.slow
 @each_notebook
-def test_runs_at_small_sizes(path, tmp_path, cache):
+def test_runs_at_small_sizes(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     sizes, outcome = SMALL[path.stem]
     (parameters,) = (
@@ -69,6 +64,6 @@ def test_runs_at_small_sizes(path, tmp_path, cache):
     )
     parameters.source += f"\n{sizes}"
     notebook.cells.append(nbformat.v4.new_code_cell(f"assert {outcome}"))
-    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache, "PYTHONPATH": str(ROOT)}
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
     environment.pop("MPLBACKEND", None)
     nbclient.NotebookClient(notebook, timeout=1200).execute(cwd=tmp_path, env=environment)

@@ -65,9 +65,7 @@ def inches(axes: Axes) -> tuple[float, float]:
 
 def label(axes: Axes, title: str, x: str = "", y: str = "") -> None:
     # With positions given, Matplotlib skips measuring everything that a label might overlap.
-    width, height = inches(axes)
-    axes.xaxis.set_label_coords(0.5, -0.24 / height)
-    axes.yaxis.set_label_coords(-0.48 / width, 0.5)
+    axes.xaxis.set_label_coords(0.5, -0.24 / inches(axes)[1])
     axes.set_title(title, loc="left", y=1, fontsize=FONT_SIZE + 1, fontweight="bold", color=INK)
     axes.set_xlabel(x, fontsize=FONT_SIZE, color=FAINT)
     axes.set_ylabel(y, fontsize=FONT_SIZE, color=FAINT)
