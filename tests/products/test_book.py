@@ -12,6 +12,7 @@ import wishart_jax as wj
 from benchmarks.harness import compilations
 from tests.products.examples import NOTE, assert_within_errors, edge_model, lattice, lognormal_model
 from tests.support import REFERENCE, reference
+from wishart_jax.products.risk import warn_of_noisy_vega
 
 OPTION = {"type": "fx_option", "pair": "USDJPY", "kind": "call", "strike": 140, "expiry": 2}
 CAP = {"type": "cap", "currency": "JPY", "strike": 0.012, "start": 0, "maturity": 3, "period": "6M"}
@@ -195,6 +196,14 @@ def test_a_fit_turns_the_gradient_into_vega(with_risk):
     np.testing.assert_array_equal(with_risk.risk["vega:USDJPY:1Y:ATM"], 2 * by_parameter)
     np.testing.assert_array_equal(with_risk.gradient.factors[0].M[:, 1, 0], by_parameter)
     assert jax.tree.structure(with_risk.gradient) == jax.tree.structure(edge_model())
+
+
+def test_a_vega_that_is_mostly_noise_is_warned_of():
+    trades = wj.read_trades(numbered([NOTE] * 3))
+    risk = {"vega:a": np.array([1.0, 1.0, 0.0]), "vega:b": np.zeros(3), "gamma": np.ones(3)}
+    errors = {"vega:a": np.array([0.1, 0.1, 0.0]), "vega:b": np.array([0.1, 2.0, 0.0])}
+    with pytest.warns(wj.WishartWarning, match="^trade '1': vega by quote is mostly"):
+        warn_of_noisy_vega(trades, risk, errors | {"gamma": np.full(3, 9.0)})
 
 
 def test_the_table_reads_back_exactly_and_an_id_stays_text():

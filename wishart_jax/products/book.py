@@ -19,7 +19,7 @@ from .notes.risk import note_risk
 from .notes.value import FIGURES, value_note
 from .options import Sampling, simulates_all
 from .read import listed, read_trades
-from .risk import Derivatives, QuoteVega, Risk, as_model, named_risk
+from .risk import Derivatives, QuoteVega, Risk, as_model, named_risk, warn_of_noisy_vega
 from .simulated import simulated_values
 from .trades import Prdc, Trade
 from .valuation import Valuation
@@ -180,6 +180,7 @@ def _risk(
         scatter = column[count:].reshape(-1, groups).std(axis=1, ddof=1)
         errors[name][list(batches)] = scatter / np.sqrt(groups)
     risk = {name: column[:count] for name, column in named.items()}
+    warn_of_noisy_vega(book.trades, risk, errors)
     return risk, errors, as_model(book.model, rows.gradient[:count])
 
 

@@ -8,12 +8,15 @@ import numpy as np
 
 from ..model.model import Model
 from .ledger import Column
+from .read import listed, warn
 from .trades import Trade
 
 Risk = dict[str, Column]
 QuoteVega = Callable[[Model], Mapping[str, Column]]
 
 _PAIR_PREFIXES = ("", "second_")
+# Standard errors above this share of the vegas, over all quotes, leave little to hedge by.
+_NOISY = 0.5
 
 
 class Derivatives(NamedTuple):
@@ -41,6 +44,16 @@ def named_risk(
     if quote_vega is not None:
         risk |= {f"vega:{name}": np.asarray(vega) for name, vega in quote_vega(gradient).items()}
     return risk | _by_parameter(model, gradient)
+
+
+def warn_of_noisy_vega(trades: Sequence[Trade], risk: Risk, errors: Risk) -> None:
+    names = [name for name in risk if name.startswith("vega:")]
+    signal, noise = (sum(table[name] ** 2 for name in names) for table in (risk, errors))
+    if noisy := [trades[n] for n in np.flatnonzero(noise > _NOISY**2 * signal).tolist()]:
+        warn(
+            f"{listed(noisy)}: vega by quote is mostly simulation noise, as its standard errors "
+            "show. Use many more paths, and compare two seeds."
+        )
 
 
 def _by_spot(model: Model, trades: Sequence[Trade], gradient: Model, convexity: Column) -> Risk:
