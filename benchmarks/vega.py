@@ -11,7 +11,7 @@ from wishart_jax.calibration.vega import VEGA_PULL
 from .harness import Row, duration, timed
 from .workloads import PAIR, REAL_MARKETS
 
-BUMP = 1e-5
+BUMP = 1e-4
 
 
 def run(quick):
@@ -25,7 +25,7 @@ def run(quick):
 
     def bumped(quote, size):
         moved = market.with_values({quote: quote.value + size})
-        return float(price(wj.calibrate(moved, start=fit, pull=VEGA_PULL, tolerance=1e-8).model))
+        return float(price(wj.calibrate(moved, start=fit, pull=VEGA_PULL, tolerance=1e-6).model))
 
     bumped(quotes[0], BUMP)
     # A copy, as a fit keeps its sensitivities once it has them.

@@ -154,14 +154,15 @@ def test_rescaling_a_factor_is_among_the_undetermined_directions(fit):
 def test_vega_by_quote_matches_bumping_and_recalibrating(fit, market):
     # Quotes that the model cannot meet, so that the Hessian is not the Gauss-Newton one.
     market = bumped(bumped(market, 0.002, "6M", "ATM"), 0.002, "2Y", "10BF")
-    base = wj.calibrate(market, start=fit, tolerance=1e-8, max_steps=5000)
+    base = wj.calibrate(market, start=fit, tolerance=1e-6, max_steps=5000)
     assert base.rmse() > 2e-4
 
     def price(model):
         return wj.fx_option(model, "EURUSD", 1.3, 4.0)
 
-    vega = base.quote_vega(jax.grad(price)(base.model))
+    vega = base.quote_vega(jax.jit(jax.grad(price))(base.model))
     assert len(vega) == 16
+    settled = {"start": base, "pull": 3, "tolerance": 1e-8}
     largest = max(map(abs, vega.values()))
     for key, words in {
         "EURUSD:5Y:ATM": ("5Y", "ATM"),
@@ -169,13 +170,9 @@ def test_vega_by_quote_matches_bumping_and_recalibrating(fit, market):
         "EURUSD:5Y:25BF": ("5Y", "25BF"),
         "USD:3Y:cap ATM": ("cap", "USD"),
     }.items():
-        up, down = (
-            price(
-                wj.calibrate(bumped(market, h, *words), start=base, pull=3, tolerance=1e-11).model
-            )
-            for h in (1e-5, -1e-5)
-        )
-        assert vega[key] == pytest.approx((up - down) / 2e-5, rel=0.01, abs=1e-3 * largest)
+        fits = [wj.calibrate(bumped(market, h, *words), **settled) for h in (1e-4, -1e-4)]
+        up, down = (price(own.model) for own in fits)
+        assert vega[key] == pytest.approx(float(up - down) / 2e-4, rel=0.01, abs=1e-3 * largest)
 
 
 def test_a_saved_fit_loads_whole_and_an_edited_one_is_refused(fit, tmp_path):

@@ -17,8 +17,10 @@ from .settings import DEFAULT_RATE_VOL, PAPER_LONGEST_YIELD, Settings, frozen_pa
 
 MAX_CURRENCIES = 10
 MAX_QUOTES = 5000
-# There are few caps and yields beside the FX vols, and they are quoted more tightly.
-_KIND_WEIGHTS = {"vol": 1.0, "cap": 2.0, "yield": 2.0}
+# Yields are quoted more tightly than vols.
+_YIELD_WEIGHT = 2.0
+# The caps together count as much as the FX vols, but one cap no more than this.
+_MOST_CAP_WEIGHT = 4.0
 # A spread this many times the typical one, or a fraction as small, weighs no differently.
 _SPREAD_RANGE = 4.0
 
@@ -130,7 +132,9 @@ class Selection:
         if self.settings.curves == "fit":
             for currency in self.currencies:
                 rows += self._yields(currency)
-        return [replace(row, weight=row.weight * _KIND_WEIGHTS[row.kind]) for row in rows]
+        balance = np.sqrt(len(self.points) / max(len(self.caps), 1))
+        by_kind = {"cap": float(np.clip(balance, 1, _MOST_CAP_WEIGHT)), "yield": _YIELD_WEIGHT}
+        return [replace(row, weight=row.weight * by_kind.get(row.kind, 1.0)) for row in rows]
 
     def _yields(self, currency: str) -> list[Row]:
         curve = self.market.curve(currency)
