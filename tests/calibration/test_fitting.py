@@ -162,7 +162,7 @@ def test_vega_by_quote_matches_bumping_and_recalibrating(fit, market):
 
     vega = base.quote_vega(jax.jit(jax.grad(price))(base.model))
     assert len(vega) == 16
-    settled = {"start": base, "pull": 3, "tolerance": 1e-8}
+    settled = {"start": base, "pull": 10, "tolerance": 1e-8}
     largest = max(map(abs, vega.values()))
     for key, words in {
         "EURUSD:5Y:ATM": ("5Y", "ATM"),
@@ -194,12 +194,20 @@ def test_a_saved_fit_loads_whole_and_an_edited_one_is_refused(fit, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::wishart_jax.WishartWarning")
 @pytest.mark.parametrize(
-    "optimizer",
-    [optax.adam(0.02), optax.lbfgs(), optimistix.LevenbergMarquardt(1e-8, 1e-8)],
-    ids=["adam", "lbfgs", "optimistix"],
+    ("optimizer", "curves"),
+    [
+        (optax.adam(0.02), "exact"),
+        (optax.lbfgs(), "exact"),
+        (optimistix.LevenbergMarquardt(1e-8, 1e-8), "fit"),
+    ],
+    ids=["adam", "lbfgs", "optimistix with fitted curves"],
 )
-def test_library_optimisers_recover_a_heston_market(optimizer):
-    heston = wj.heston(spot=1.1, v0=0.01, kappa=1, theta=0.015, sigma=0.25, rho=-0.3)
+def test_library_optimisers_recover_a_heston_market(optimizer, curves):
+    rates = {"domestic_rate": 0.03, "foreign_rate": -0.005}
+    heston = wj.heston(spot=1.1, v0=0.01, kappa=1, theta=0.015, sigma=0.25, rho=-0.3, **rates)
     market = wj.model_market(heston, "EURUSD", tenors=("1M", "6M", "2Y", "5Y"))
-    options = {"rate_vol": None, "starts": 1, "max_steps": 2000, "tolerance": 1e-9}
-    assert wj.calibrate(market, (1,), optimizer=optimizer, **options).rmse() < 3e-4
+    options = {"rate_vol": None, "starts": 1, "max_steps": 2000, "tolerance": 1e-6}
+    fit = wj.calibrate(market, (1,), optimizer=optimizer, curves=curves, **options)
+    assert fit.rmse() < 3e-4
+    assert (fit.model.curves[1] is None) == (curves == "fit")
+    assert float(wj.zero_rate(fit.model, "EUR", 8.0)) == pytest.approx(-0.005, abs=2e-4)

@@ -26,7 +26,7 @@ def doubts(fit: Fit) -> list[str]:
         if max(vols) < _LOWEST_RATE_VOL or max(vols) > _HIGHEST_RATE_VOL:
             found.append(
                 f"the {currency} short-rate vol is {vols[0] / BASIS_POINT:,.0f} bp today and "
-                f"{vols[1] / BASIS_POINT:,.0f} bp on average, where caps trade near 100 bp. Fit "
-                "caps or keep the prior before pricing long-dated trades."
+                f"{vols[1] / BASIS_POINT:,.0f} bp on average, where caps trade near 100 bp. Keep "
+                "the rate-vol prior on, with caps if you have them, to price long-dated trades."
             )
     return found

@@ -21,8 +21,9 @@ from .priors import parameter_blocks, parameter_count
 from .problem import Problem
 from .selection import Selection
 
-# In bp of error for each typical size that a parameter moves.
-VEGA_PULL = 3.0
+# In bp of error for each typical size that a parameter moves. With less, a quote moves the fit far
+# along directions that vanillas barely see, and exotics get large vegas that offset each other.
+VEGA_PULL = 10.0
 _COORDINATE_BUMP = 1e-6
 _QUOTE_BUMP = 1e-7
 

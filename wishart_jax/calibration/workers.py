@@ -41,13 +41,13 @@ def _on_threads(solver: Solver, tasks: Sequence[Task]) -> Iterator[tuple[int, Ru
             return jax.device_get(compiled_advance()(solver, *task))
 
     for positions in _alike(tasks):
-        # The first goes alone, so that the others find it compiled.
-        yield positions[0], work(tasks[positions[0]])
+        # An idle run compiles the solver, so that the threads do not each do so.
+        work(tasks[positions[0]]._replace(units=np.array(0)))
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         pool = ThreadPoolExecutor(cores)
         try:
-            results = pool.map(work, [tasks[n] for n in positions[1:]])
-            yield from zip(positions[1:], results, strict=True)
+            results = pool.map(work, [tasks[n] for n in positions])
+            yield from zip(positions, results, strict=True)
         finally:
             pool.shutdown(cancel_futures=True)
 
