@@ -30,7 +30,7 @@ DEFAULT_METHOD = Quadrature()
 # A vol that may be off by more than this share of itself is NaN.
 _VOL_TOLERANCE = 1e-3
 # Likewise a price, as a share of √(forward · strike).
-_PRICE_TOLERANCE = 1e-3
+PRICE_TOLERANCE = 1e-3
 _OPTIONS_AT_ONCE = 2048
 
 
@@ -120,7 +120,7 @@ def _price(options: _Options) -> ByStrike:
     above = (k >= 0) & (options.strike > 0)
     intrinsic = jnp.where(above != options.is_call, jnp.where(above, -gain, gain), 0)
     price = options.discount * (time_value + jnp.where(intrinsic < 0, 0, intrinsic))
-    return nan_unless(~live | (options.error < _PRICE_TOLERANCE), price)
+    return nan_unless(~live | (options.error < PRICE_TOLERANCE), price)
 
 
 def _vol(options: _Options) -> ByStrike:

@@ -16,7 +16,7 @@ from ..model.model import Model
 from ..numerics import black
 from ..pricing.bond_options import exchange_time_value, intrinsic
 from ..pricing.bonds import log_discount
-from ..pricing.fx_options import _PRICE_TOLERANCE, DEFAULT_METHOD
+from ..pricing.fx_options import DEFAULT_METHOD, PRICE_TOLERANCE
 from ..pricing.transform import bond_exponent, pair_transform
 from .compiling import light_jit
 
@@ -48,7 +48,7 @@ def fx_options(model: Model, tile: Tile) -> ByOption:
     k = jnp.log(tile.cash / tile.asset)
     time_value, error = DEFAULT_METHOD.sample(transform).time_values(k)
     time_value = jnp.clip(time_value, 0, black.time_value_ceiling(k))
-    time_value = jnp.where(live[:, None], nan_unless(error < _PRICE_TOLERANCE, time_value), 0)
+    time_value = jnp.where(live[:, None], nan_unless(error < PRICE_TOLERANCE, time_value), 0)
     in_the_money = jnp.where(tile.side > 0, k < 0, k >= 0)
     gain = jnp.where(in_the_money, tile.side * (tile.asset - tile.cash), 0)
     return tile.asset * jnp.exp(0.5 * k) * time_value + gain
