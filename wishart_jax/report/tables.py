@@ -45,7 +45,7 @@ def figure(value: float, form: str) -> str:
 def quote_tables(fit: Fit) -> dict[str, Table]:
     """Every row of the fit, under a title for each pair or currency and kind."""
     header = "tenor", "quote", "years", "strike", "forward", "market", "model", "error bp", "weight"
-    tables: dict[str, Table] = {}
+    rows: dict[str, list[tuple[str, ...]]] = {}
     for row, value in zip(fit.rows, fit.values.tolist(), strict=True):
         level = "#.6g" if row.kind == "vol" else "z.3%"
         cells = (
@@ -54,8 +54,8 @@ def quote_tables(fit: Fit) -> dict[str, Table]:
             *(figure(row.market, "z.4%"), figure(value, "z.4%")),
             *(figure((value - row.market) / BASIS_POINT, "+z.2f"), figure(row.weight, ".3g")),
         )
-        tables.setdefault(f"{row.name} {_KINDS[row.kind]}", Table(header, [])).rows.append(cells)
-    return tables
+        rows.setdefault(f"{row.name} {_KINDS[row.kind]}", []).append(cells)
+    return {title: Table(header, own) for title, own in rows.items()}
 
 
 def correlations(fit: Fit) -> Table:
