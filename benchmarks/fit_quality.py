@@ -7,7 +7,6 @@ hour on two cores.
 import json
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 
@@ -16,9 +15,9 @@ from wishart_jax.cli.runtime import start_jax
 from wishart_jax.market.read import market_from_text
 
 from .baselines.heston_fit import heston_errors
-from .workloads import REAL_MARKETS
+from .workloads import REAL_MARKETS, REFERENCE
 
-PUBLISHED = Path(__file__).parents[1] / "tests" / "reference" / "published.json"
+PUBLISHED = REFERENCE / "published.json"
 SEEDS = range(5)
 
 

@@ -9,6 +9,7 @@ import wishart_jax as wj
 from wishart_jax.market.read import market_from_text
 
 REAL_MARKETS = Path(__file__).parents[2] / "shared" / "market"
+REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 PAIR = "EURUSD"
 TENORS = ("1M", "2M", "3M", "6M", "9M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y")
 EXPIRIES = np.array([1 / 12, 2 / 12, 0.25, 0.5, 0.75, 1, 2, 3, 5, 7, 10, 15])

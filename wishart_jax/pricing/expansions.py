@@ -14,8 +14,8 @@ from jaxtyping import Array, ArrayLike, Float
 from ..errors import InputError
 from ..model.model import Model
 from ..numerics import black
-from ..numerics.perturbation import exponent_series
 from ..numerics.inversion import ByStrike, PerGroup
+from ..numerics.perturbation import exponent_series
 from ..numerics.quadrature import Quadrature
 from ..numerics.riccati import Transform
 from .arguments import numbers

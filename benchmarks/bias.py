@@ -1,0 +1,74 @@
+"""The bias of the simulation's default step, against Runge-Kutta prices."""
+
+import json
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import stats
+
+import wishart_jax as wj
+
+from .harness import Row
+from .workloads import REFERENCE
+
+
+class _OutOfTheMoney(eqx.Module):
+    pairs: tuple = eqx.field(static=True)
+    strikes: np.ndarray
+    sides: np.ndarray
+
+    def __call__(self, paths):
+        spots = jnp.stack([paths.fx(pair) for pair in self.pairs], axis=1)[..., None]
+        deflators = jnp.stack([paths.deflator(pair[3:]) for pair in self.pairs], axis=1)[..., None]
+        return deflators * jnp.maximum(self.sides[None] * (spots - self.strikes[None]), 0)
+
+
+def vol_errors(name, measure, paths, **options):
+    """Simulated less exact vols in bp, and their standard errors, by pair, expiry and strike."""
+    values = json.loads((REFERENCE / f"{name}-values.json").read_text(encoding="utf-8"))
+    pairs = tuple(dict.fromkeys(row["pair"] for row in values["options"]))
+    strikes, calls, vols, forwards, expiries = (
+        np.array([row[key] for row in values["options"]]).reshape(len(pairs), 6, -1)
+        for key in ("strikes", "calls", "vols", "forward", "expiry")
+    )
+    curves = {row["currency"]: row["values"] for row in values["discounts"]}
+    discounts = np.array([curves[pair[3:]] for pair in pairs])[..., None]
+    exact = calls - discounts * np.maximum(forwards - strikes, 0)
+    deviations = vols * np.sqrt(expiries)
+    density = stats.norm.pdf(np.log(forwards / strikes) / deviations + deviations / 2)
+    per_bp = 1e-4 * discounts * forwards * density * np.sqrt(expiries)
+    found = wj.monte_carlo(
+        wj.load_model(REFERENCE / f"{name}-model.json"),
+        _OutOfTheMoney(pairs, strikes, np.where(strikes < forwards, -1.0, 1.0)),
+        expiries[0, :, 0],
+        key=jax.random.key(0),
+        paths=paths,
+        measure=measure,
+        controls=False,
+        **options,
+    )
+    return (np.asarray(found.value) - exact) / per_bp, np.asarray(found.std_error) / per_bp
+
+
+def run(quick):
+    rows, paths = [], 2**14 if quick else 2**20
+    for name, measure in (("paper", "USD"), ("triangle", "JPY")):
+        errors, noise = vol_errors(name, measure, paths)
+        worst = np.abs(errors).argmax()
+        rows.append(
+            Row(
+                work=f"bias of the default step, {name} model, 1 day to 30 years",
+                beside="Runge-Kutta prices",
+                figure=np.sqrt(np.mean(errors**2)),
+                unit="bp of vol, root mean square",
+                must_reach=5 if paths > 10**6 else None,
+                lower_is_better=True,
+                note=f"{errors.size} options on {paths:,} paths with no controls, where noise "
+                f"alone gives {np.sqrt(np.mean(noise**2)):.2f} bp; the largest error is "
+                f"{errors.flat[worst]:.1f} ± {noise.flat[worst]:.1f} bp, and none passes "
+                f"{np.abs(errors / noise).max():.1f} standard errors",
+            )
+        )
+    return rows
