@@ -16,7 +16,7 @@ def run(quick):
     spot = float(model.spot(PAIR))
     name, engine = quickest_engine(HestonBook(spot, *map(np.asarray, surface())), VOL_TOLERANCE)
 
-    def row(strikes, targets, **options):
+    def row(strikes, how, targets, **options):
         strike, expiry = surface(strikes)
         ours = partial(wj.fx_option, model, PAIR, strike, expiry, **options)
         first = first_call(ours)
@@ -27,7 +27,7 @@ def run(quick):
         if not our_error <= VOL_TOLERANCE:
             raise AssertionError(f"our vols are off by {our_error:.1e}, so the race is void")
         return Row(
-            work=f"prices, 12 expiries × {strikes:,} strikes" + (", by FFT" if options else ""),
+            work=f"prices, 12 expiries × {strikes:,} strikes, {how}",
             beside="QuantLib's quickest Heston engine",
             figure=their_time / our_time,
             **targets,
@@ -37,8 +37,15 @@ def run(quick):
         )
 
     dense = 100 if quick else 1000
+    few, many = {"must_reach": 1, "aim": 4}, {"must_reach": 20, "aim": 100}
+    # QuantLib gets its cheapest setting that meets the tolerance, and so in two rows do we.
+    rules = (wj.Quadrature(nodes) for nodes in range(16, 32, 2))
+    cheapest = next(r for r in rules if vol_error(model, *surface(), method=r) <= VOL_TOLERANCE)
+    matched = f"at equal accuracy ({cheapest.nodes} nodes)"
     return [
-        row(5, {"must_reach": 1, "aim": 4}),
-        row(dense, {"must_reach": 20, "aim": 100}),
-        row(dense, {}, method=wj.CarrMadan(nodes=256)),
+        row(5, matched, few, method=cheapest),
+        row(5, "by default", few),
+        row(dense, matched, many, method=cheapest),
+        row(dense, "by default", many),
+        row(dense, "by FFT", {}, method=wj.CarrMadan(nodes=256)),
     ]

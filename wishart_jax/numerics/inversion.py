@@ -7,6 +7,7 @@ faded out integrates to almost nothing.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -46,22 +47,35 @@ def chebyshev_points(nodes: int, scale: PerGroup, length: PerGroup) -> tuple[Arr
 @jax.custom_jvp
 def integral(levels: Levels, log_moneyness: ByStrike, grid: Grid) -> ByStrike:
     """What the model's time value adds to Black's. The exact one does not depend on the grid."""
-    integrand = _integrand(levels, grid)
-    return _real_part_sum(_waves(integrand, log_moneyness), *integrand.gap)
+
+    def values(integrand: _Integrand, k: Array) -> Array:
+        return _real_part(_waves(integrand, k), *integrand.gap) @ np.ones(len(integrand.u))
+
+    return _by_group(values, _integrand(levels, grid), log_moneyness)
 
 
 @integral.defjvp
 def _integral_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
     """Goes through each price's gradient by the levels, so that a tangent costs one short sum."""
     levels, log_moneyness, grid = primals
-    integrand = _integrand(levels, grid)
-    cosine, sine = waves = _waves(integrand, log_moneyness)
-    real, imaginary = (-(part * integrand.stretch)[:, None] for part in integrand.phi)
-    by_log_phi = jnp.stack([cosine * real + sine * imaginary, sine * real - cosine * imaginary], 2)
-    by_levels = jnp.einsum("gkcp,np->gkcn", by_log_phi, _tables(levels.shape[-1]).to_midpoints)
-    by_k = _real_part_sum(waves, integrand.u * integrand.gap[1], -integrand.u * integrand.gap[0])
-    tangent = jnp.einsum("gkcn,gcn->gk", by_levels, tangents[0]) + by_k * tangents[1]
-    return _real_part_sum(waves, *integrand.gap), tangent
+    to_levels = _tables(levels.shape[-1]).to_midpoints.T
+
+    def values_and_gradients(integrand: _Integrand, k: Array) -> tuple[Array, Array, Array]:
+        u, (gap_real, gap_imaginary) = integrand.u, integrand.gap
+        real, imaginary = (-part * integrand.stretch for part in integrand.phi)
+        # By the real and the imaginary part of log φ; then the value, and its slope in k.
+        terms = [(real, imaginary), (-imaginary, real)]
+        terms += [(gap_real, gap_imaginary), (u * gap_imaginary, -u * gap_real)]
+        waves, ones = _waves(integrand, k), np.ones(len(u))
+        by_real, by_imaginary, value, by_k = (_real_part(waves, *term) for term in terms)
+        by_levels = jnp.concatenate([by_real @ to_levels, by_imaginary @ to_levels], axis=1)
+        return by_levels, value @ ones, by_k @ ones
+
+    by_levels, value, by_k = _by_group(
+        values_and_gradients, _integrand(levels, grid), log_moneyness
+    )
+    moves = tangents[0].reshape(len(levels), -1)
+    return value, jnp.einsum("gkn,gn->gk", by_levels, moves) + by_k * tangents[1]
 
 
 def error_bound(levels: Levels, grid: Grid) -> PerGroup:
@@ -110,10 +124,9 @@ def _integrand(levels: Levels, grid: Grid) -> _Integrand:
     log_size, phase = (stretch * (levels[:, part] @ to_midpoints) for part in (0, 1))
     # |φ| ≤ 1, whatever interpolation makes of a far tail.
     size = jnp.exp(jnp.where(log_size > 1e-9, 0, log_size))
-    cosine, sine = cosine_and_sine(phase)
+    cosine, sine = jnp.cos(phase), jnp.sin(phase)
     square = u * u + 0.25
     black = jnp.exp(-0.5 * square * grid.deviation[:, None] ** 2)
-    # Dividing last keeps XLA from computing all of this again for each strike.
     real, imaginary, gap = (
         part * spacing / (math.pi * square)
         for part in (size * cosine, size * sine, black - size * cosine)
@@ -122,18 +135,23 @@ def _integrand(levels: Levels, grid: Grid) -> _Integrand:
     return _Integrand(u, stretch, spacing, phase_step, (real, imaginary), (gap, -imaginary))
 
 
-def _waves(integrand: _Integrand, log_moneyness: ByStrike) -> tuple[Array, Array]:
-    """cos uk and sin uk, faded out, by group, strike and point."""
-    k = log_moneyness[:, :, None]
-    step = jnp.abs(k * integrand.spacing[:, None] - integrand.phase_step[:, None])
+def _by_group(function: Callable[..., Any], integrand: _Integrand, k: ByStrike) -> Any:
+    """On a CPU, one group at a time: XLA vectorises two axes well, and three four times worse."""
+    if jax.default_backend() == "cpu":
+        return jax.lax.map(lambda group: function(*group), (integrand, k))
+    return jax.vmap(function)(integrand, k)
+
+
+def _waves(integrand: _Integrand, k: Float[Array, " strikes"]) -> tuple[Array, Array]:
+    """cos uk and sin uk of one group, faded out, by strike and point."""
+    step = jnp.abs(k[:, None] * integrand.spacing[None] - integrand.phase_step[None])
     x = (2 * step - _FADE_FROM - _FADE_TO) * (1 / (_FADE_TO - _FADE_FROM))
     x = jnp.clip(jax.lax.stop_gradient(x), -1, 1)
     fade = 0.5 + x * polynomial(_FADE_TERMS, x * x)
-    cosine, sine = cosine_and_sine(k * integrand.u[:, None])
+    cosine, sine = cosine_and_sine(k[:, None] * integrand.u[None])
     return fade * cosine, fade * sine
 
 
-def _real_part_sum(waves: tuple[Array, Array], real: ByPoint, imaginary: ByPoint) -> ByStrike:
-    # As a product, not a sum, which XLA would hand to a library along with all that feeds it.
-    parts = waves[0] * real[:, None] + waves[1] * imaginary[:, None]
-    return parts @ np.ones(parts.shape[-1])
+def _real_part(waves: tuple[Array, Array], real: Array, imaginary: Array) -> Array:
+    """The terms to add up, which callers do by a product: XLA would not fuse a sum."""
+    return waves[0] * real[None] + waves[1] * imaginary[None]

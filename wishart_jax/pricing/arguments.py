@@ -1,5 +1,6 @@
 """Taking in what callers pass to the pricing functions."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ from ..errors import InputError
 from ..model.model import Model
 from ..numerics.precision import as_float, require_x64
 
+_broadcast_shapes = functools.lru_cache(np.broadcast_shapes)
+
 
 def numbers(model: Model, **given: Any) -> list[Any]:
     """The named arguments as 64-bit arrays that broadcast, after a look at the model."""
@@ -22,7 +25,7 @@ def numbers(model: Model, **given: Any) -> list[Any]:
         raise InputError("model is a stack of models. Price it with `jax.vmap` or `price_models`.")
     arrays = [_array(value, name) for name, value in given.items()]
     try:
-        np.broadcast_shapes(*(array.shape for array in arrays))
+        _broadcast_shapes(*(array.shape for array in arrays))
     except ValueError:
         shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(given, arrays, strict=True))
         raise InputError(

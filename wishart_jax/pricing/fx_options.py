@@ -8,7 +8,6 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
@@ -17,6 +16,7 @@ from ..model.admissibility import nan_unless
 from ..model.model import Model
 from ..numerics import black
 from ..numerics.chunks import in_chunks
+from ..numerics.compiling import tuned_jit
 from ..numerics.quadrature import Method, Quadrature
 from .arguments import Grouping, is_call, numbers
 from .bonds import checked, is_time, log_discount
@@ -31,7 +31,7 @@ DEFAULT_METHOD = Quadrature()
 _VOL_TOLERANCE = 1e-3
 # Likewise a price, as a share of √(forward · strike).
 PRICE_TOLERANCE = 1e-3
-_OPTIONS_AT_ONCE = 2048
+_OPTIONS_AT_ONCE = 16_384
 
 
 def fx_option(
@@ -49,8 +49,7 @@ def fx_option(
     shape (n, 1) and `strike` of shape (n, k). A negative strike or expiry gives NaN.
     """
     strike, expiry = numbers(model, strike=strike, expiry=expiry)
-    terms = np.array([*model.pair_indices(pair), is_call(kind)])
-    values = _evaluate(_price, model, terms, strike, expiry, method)
+    values = _evaluate(_price, model, _terms(model, pair, kind), strike, expiry, method)
     return explained(values, model, pair, strike, expiry, method)
 
 
@@ -68,9 +67,7 @@ def implied_vol(
     the method's error. More nodes reach further.
     """
     strike, expiry = numbers(model, strike=strike, expiry=expiry)
-    values = _evaluate(
-        _vol, model, np.array([*model.pair_indices(pair), 0]), strike, expiry, method
-    )
+    values = _evaluate(_vol, model, _terms(model, pair, "call"), strike, expiry, method)
     return explained(values, model, pair, strike, expiry, method)
 
 
@@ -98,6 +95,11 @@ def implied_vol_error(
     """An estimate of the numerical error of `implied_vol`, found as in `fx_option_error`."""
     vol = functools.partial(implied_vol, model, pair, strike, expiry)
     return jnp.abs(vol(method=method) - vol(method=method.refined()))
+
+
+def _terms(model: Model, pair: str, kind: str) -> np.ndarray:
+    # Through the class, as binding a method of an Equinox module takes a tenth of a small price.
+    return np.array([*Model.pair_indices(model, pair), is_call(kind)])
 
 
 class _Options(NamedTuple):
@@ -130,7 +132,7 @@ def _vol(options: _Options) -> ByStrike:
     return jnp.where(known, deviation, jnp.nan) / jnp.sqrt(options.expiry)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@tuned_jit(0)
 def _evaluate(
     measure: Callable[[_Options], ByStrike],
     model: Model,
