@@ -30,7 +30,7 @@ def rmse_bp(folder, kind):
         (["missing.csv"], "missing.csv"),
         ([EXAMPLE, "--factors", "two"], "such as 2,1,1"),
         ([EXAMPLE, "--pairs", "USDJPY"], "no vols for USDJPY"),
-        ([EXAMPLE, "--min-tenor", "12Y"], "12Y"),
+        ([EXAMPLE, "--min-tenor", "12Y"], "between --min-tenor and --max-tenor"),
         ([EXAMPLE, "--rate-vol", "100"], "0.01 is 100 bp"),
         ([EXAMPLE, "--weight", "ATM"], "--weight takes"),
         ([EXAMPLE, "--start", EXAMPLE], "not valid JSON"),
