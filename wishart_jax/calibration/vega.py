@@ -17,7 +17,7 @@ from ..model.model import Model
 from .identifiability import with_pull
 from .levenberg_marquardt import linearise
 from .parameters import SCALES
-from .priors import parameter_blocks, parameter_count
+from .priors import CEILING, parameter_blocks, parameter_count
 from .problem import Problem
 from .selection import Selection
 
@@ -88,4 +88,11 @@ def _gradient_by_quote(
     by_fx = by_vol[:, :points] @ vols + by_strike[:, :points] @ log_strikes
     names = [f"{quote.name}:{quote.tenor}:{quote.quote}" for quote in quotes]
     names += [f"{cap.currency}:{cap.tenor}:cap {cap.label}" for cap in selection.caps]
-    return names, np.concatenate([by_fx, by_vol[:, points : points + caps]], axis=1)
+    by_cap = by_vol[:, points : points + caps]
+    # A currency's highest cap vol also sets the ceiling on its rate vol, which has two rows.
+    currencies, by_level = problem.chart.template.currencies, by_rows(lambda p: p.rate_vols)
+    for n, cap in enumerate(selection.caps):
+        if cap.vol == selection.highest_cap_vols.get(cap.currency):
+            row = len(selection.rows) + currencies.index(cap.currency)
+            by_cap[:, n] += CEILING * (by_level[:, row] + by_level[:, row + len(currencies)])
+    return names, np.concatenate([by_fx, by_cap], axis=1)
