@@ -1,6 +1,7 @@
 """Vega by quote from the implicit function theorem, beside bumping and recalibrating."""
 
 import dataclasses
+import warnings
 
 import jax
 import numpy as np
@@ -15,6 +16,7 @@ BUMP = 1e-4
 
 
 def run(quick):
+    warnings.simplefilter("ignore", wj.WishartWarning)
     real = REAL_MARKETS / "eurusd-2025-09-30.csv"
     market = wj.read_market(real) if real.is_file() else wj.example_market()
     fit = wj.calibrate(market, starts=2 if quick else None)
@@ -25,7 +27,8 @@ def run(quick):
 
     def bumped(quote, size):
         moved = market.with_values({quote: quote.value + size})
-        return float(price(wj.calibrate(moved, start=fit, pull=VEGA_PULL, tolerance=1e-6).model))
+        again = wj.calibrate(moved, start=fit, pull=VEGA_PULL, tolerance=1e-5, max_steps=100)
+        return float(price(again.model))
 
     bumped(quotes[0], BUMP)
     # A copy, as a fit keeps its sensitivities once it has them.

@@ -72,4 +72,5 @@ def advance(
 @functools.cache
 def compiled_advance() -> Callable[..., Run]:
     """`advance` for calls from plain Python."""
-    return eqx.filter_jit(advance, compiler_options=quick_options())
+    # Equinox passes further keywords on to JAX, though its annotations leave them out.
+    return eqx.filter_jit(advance, compiler_options=quick_options())  # type: ignore[call-overload]
