@@ -46,6 +46,6 @@ def run(quick):
             aim=50,
             note=f"{duration(our_time)} against {duration(their_time)}, on "
             f"{'the real' if real.is_file() else 'a model-generated'} EURUSD market; they differ "
-            f"by at most {gap:.1%} of the largest vega",
+            f"by at most {gap:.2%} of the largest vega",
         )
     ]
