@@ -85,7 +85,7 @@ def compare_factors(eurusd, triangle):
     line(*["---"] * 3)
     for name, market, pair in [
         ("EURUSD", eurusd, "EURUSD"),
-        ("USDJPY alone, to 15Y", triangle, "USDJPY"),
+        ("USDJPY alone", triangle, "USDJPY"),
         ("Clark's EURUSD, inverted", clark_market("EURUSD", "EURUSD"), "EURUSD"),
         ("Clark's JPY, 10-delta risk reversals near −18%", clark_market("EURJPY", "JPY"), "EURJPY"),
     ]:
