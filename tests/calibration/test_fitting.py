@@ -85,7 +85,7 @@ def test_recalibration_and_many_dates_compile_nothing(fit, market):
 
 def test_a_pull_keeps_the_parameters_near(fit, market):
     def distance(pull):
-        moved = wj.calibrate(bumped(market, 0.005, "vol", "ATM"), start=fit).model
+        moved = wj.calibrate(bumped(market, 0.005, "vol", "ATM"), start=fit, pull=pull).model
         pairs = zip(*map(jax.tree.leaves, (moved.factors, fit.model.factors)), strict=True)
         return max(np.abs(np.subtract(*pair)).max() for pair in pairs)
 
