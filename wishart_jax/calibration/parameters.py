@@ -19,7 +19,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..model.model import Model
-from ..numerics.small_matrices import inverse_and_determinant
+from ..numerics.small_matrices import inverse_and_determinant, stacked_product
 from .settings import FACTOR_PARAMETERS
 
 Coordinates = Float[Array, " coordinates"]
@@ -177,8 +177,8 @@ class Chart(eqx.Module):
     def _growth(self, xp: Any, M: Array, values: Blocks) -> Array:
         """A smooth upper bound on the real parts of M's eigenvalues under all measures."""
         A, stated = values["A"], self.template.index(self.template.measure)
-        leverage = _product(values["Q"].swapaxes(-1, -2), values["R"])[:, None]
-        drifts = M[:, None] - _product(leverage, A - A[:, stated : stated + 1])
+        leverage = stacked_product(values["Q"].swapaxes(-1, -2), values["R"])[:, None]
+        drifts = M[:, None] - stacked_product(leverage, A - A[:, stated : stated + 1])
         if M.shape[-1] == 1:
             growth = drifts[..., 0, 0]
         elif M.shape[-1] == 2:
@@ -193,18 +193,14 @@ class Chart(eqx.Module):
         )
 
 
-def _product(left: Any, right: Any) -> Any:
-    return (left[..., None] * right[..., None, :, :]).sum(-2)
-
-
 def _square(matrices: Array) -> Array:
-    return _product(matrices, matrices)
+    return stacked_product(matrices, matrices)
 
 
 def _contraction(X: Array) -> Array:
-    gram = np.eye(X.shape[-1])[None] + _product(X.mT, X)
+    gram = np.eye(X.shape[-1])[None] + stacked_product(X.mT, X)
     inverse, _ = inverse_and_determinant(jnp.moveaxis(gram, 0, -1))
-    return 2 * _product(X, jnp.moveaxis(inverse, -1, 0))
+    return 2 * stacked_product(X, jnp.moveaxis(inverse, -1, 0))
 
 
 def _root(matrices: np.ndarray) -> np.ndarray:

@@ -18,6 +18,13 @@ def product(left: Matrices, right: Matrices) -> Matrices:
     return (left[:, :, None] * right[None]).sum(1)
 
 
+def stacked_product(
+    left: Float[Array, "... d d"], right: Float[Array, "... d d"]
+) -> Float[Array, "... d d"]:
+    """For a few matrices with their batch axes first. Written out, so that XLA fuses it."""
+    return (left[..., None] * right[..., None, :, :]).sum(-2)
+
+
 def transposed(matrices: Matrices) -> Matrices:
     return matrices.swapaxes(0, 1)
 

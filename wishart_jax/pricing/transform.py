@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, Int
 from ..model.model import Model
 from ..numerics.chunks import in_chunks
 from ..numerics.riccati import Transform
+from ..numerics.small_matrices import stacked_product
 
 Indices = int | Int[Array, " groups"]
 
@@ -35,13 +36,13 @@ def pair_transform(
         )
         # From here on the axes are group, factor, row and column.
         A, H = _symmetric(A).swapaxes(0, 1), _symmetric(H).swapaxes(0, 1)
-        leverage = _product(_product(Q.mT, R)[None], A)
+        leverage = stacked_product(stacked_product(Q.mT, R)[None], A)
         D = A[quote] - A[base]
-        half_square = jnp.zeros_like(D) if is_bond else 0.5 * _product(D, D)
+        half_square = jnp.zeros_like(D) if is_bond else 0.5 * stacked_product(D, D)
         rates = jnp.broadcast_arrays(
             M[None] - (leverage[quote] - leverage[stated][None]),
             leverage[quote] - leverage[base],
-            2 * _product(Q.mT, Q)[None],
+            2 * stacked_product(Q.mT, Q)[None],
             -H[quote],
             H[quote] - H[base] - half_square,
             half_square,
@@ -72,8 +73,3 @@ def groups_at_once(model: Model, nodes: int) -> int:
 
 def _symmetric(matrices: Array) -> Array:
     return 0.5 * (matrices + matrices.mT)
-
-
-def _product(left: Array, right: Array) -> Array:
-    """Written out, so that XLA fuses it instead of making a call for a few numbers."""
-    return (left[..., None] * right[..., None, :, :]).sum(-2)
