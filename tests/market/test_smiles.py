@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from tests.market.samples import flat_rates, market_of, smile_rows
 from tests.support import reference
 from wishart_jax.errors import InputError
-from wishart_jax.market.deltas import delta_strike
 from wishart_jax.market.read import market_from_text
+from wishart_jax.market.smiles.deltas import delta_strike
 
 PUBLISHED = reference("published")
 DELTA_TYPES = {

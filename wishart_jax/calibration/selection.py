@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..market.caps import CapQuote
 from ..market.market import Market
 from ..market.names import inverse
+from ..market.smiles.vol_point import VolPoint
 from ..market.tenors import find_tenor, tenor_years
-from ..market.vol_point import VolPoint
 from .settings import DEFAULT_RATE_VOL, PAPER_LONGEST_YIELD, Settings, frozen_parameters
 
 MAX_CURRENCIES = 10

@@ -36,7 +36,7 @@ def market(
         files, date=date, pair=pair, spot=joined(spot), units=units, conventions=joined(convention)
     )
     sys.stdout.write(understood.to_csv(spreads=spreads))
-    from ..market.checks import review  # SciPy loads only once the input has been accepted.
+    from ..market.checks.review import review  # SciPy loads only once the input has been accepted.
 
     notes, doubts = review(understood)
     for note in (*understood.notes, *notes):

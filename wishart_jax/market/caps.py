@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .calendars import pillar_time
-from .discount_curve import DiscountCurve
+from .conventions.calendars import pillar_time
+from .curves.discount_curve import DiscountCurve
 from .quotes import Quote
 from .tenors import tenor_years
 

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from ..reading.numbers import plain_decimal
-from .conventions import cap_period, pair_conventions, pip
+from .conventions.stated import cap_period, pair_conventions, pip
 from .quotes import Quote
 from .tenors import tenor_years
 

@@ -11,19 +11,19 @@ import numpy as np
 
 from ..errors import InputError
 from . import display
-from .calendars import option_times
 from .caps import CapQuote, tenor_caps
-from .conventions import Conventions, cap_period, pair_conventions
-from .curves import Curves
-from .discount_curve import DiscountCurve
+from .conventions.calendars import option_times
+from .conventions.stated import Conventions, cap_period, pair_conventions
+from .curves.discount_curve import DiscountCurve
+from .curves.linked import Curves
 from .names import inverse, parse_currency, parse_pair
 from .quotes import Quote, check_quote, quote_order
+from .smiles.vol_point import VolPoint
 from .spots import Spots
 from .tenors import tenor_years
-from .vol_point import VolPoint
 
 if TYPE_CHECKING:
-    from .smiles import Smile
+    from .smiles.smile import Smile
 
 Names = str | Iterable[str] | None
 
@@ -75,7 +75,7 @@ class Market:
         self, pairs: Names = None, min_tenor: str | None = "1M", max_tenor: str | None = "15Y"
     ) -> list[VolPoint]:
         """The vols at their strikes, by pair, tenor and strike. Tenor limits are nominal."""
-        from .smiles import vol_points
+        from .smiles.smile import vol_points
 
         return vol_points(self._smiles(pairs, min_tenor, max_tenor))
 
@@ -86,7 +86,7 @@ class Market:
 
         Both matrices have a row for each point and a column for each quote.
         """
-        from .smiles import sensitivities
+        from .smiles.smile import sensitivities
 
         return sensitivities(self._smiles(pairs, min_tenor, max_tenor))
 
@@ -104,7 +104,7 @@ class Market:
         self, pairs: Names = None, min_tenor: str | None = "1M", max_tenor: str | None = "15Y"
     ) -> list[str]:
         """Warnings about the quotes that a fit would use; an `InputError` if none is possible."""
-        from .checks import check_market
+        from .checks.review import check_market
 
         chosen = self._chosen_pairs(pairs)
         return check_market(self, self._smiles(chosen, min_tenor, max_tenor), chosen)
@@ -152,7 +152,7 @@ class Market:
         return list(dict.fromkeys(p if p in self.pairs else inverse(p) for p in wanted))
 
     def _smiles(self, pairs: Names, min_tenor: str | None, max_tenor: str | None) -> list["Smile"]:
-        from .smiles import Smile
+        from .smiles.smile import Smile
 
         shortest = 0.0 if min_tenor is None else tenor_years(min_tenor)
         longest = np.inf if max_tenor is None else tenor_years(max_tenor)

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from .calendars import has_holidays
 from .caps import MOST_STRIKES
+from .conventions.calendars import has_holidays
 from .display import conventions_in_force
 from .market import Market
 

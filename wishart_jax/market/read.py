@@ -8,10 +8,10 @@ from typing import Any
 from ..errors import InputError
 from ..reading.tables import read_tables, table_from_text
 from .market import Market
-from .merge import merge
-from .options import parse_options
 from .readers.layouts import read_layouts
 from .readers.market_file import read_market_file
+from .readers.merge import merge
+from .readers.options import parse_options
 
 
 def read_market(

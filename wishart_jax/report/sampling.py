@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from ..calibration.result import Fit, checked_figures
 from ..calibration.targets import Smiles, Yields, build_targets
-from ..market.discount_curve import DiscountCurve
+from ..market.curves.discount_curve import DiscountCurve
 
 # This many deviations from the forward, a price nears the calibration's floor and gives no vol.
 _FARTHEST = 5.0

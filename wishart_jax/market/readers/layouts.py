@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from ...errors import InputError
 from ...reading.tables import Table
-from ..options import Options
 from .grid import read_grid
 from .labels import describe, has
 from .market_file import read_market_file
+from .options import Options
 from .ore import read_ore
 from .reading import Reading
 

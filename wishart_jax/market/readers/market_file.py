@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ...errors import InputError
 from ...reading.numbers import is_missing, shown
 from ...reading.tables import Row, Table
-from ..conventions import parse_convention
+from ..conventions.stated import parse_convention
 from ..display import COLUMNS
 from ..names import parse_currency, parse_pair
 from ..quotes import CURVE_QUOTES, FORWARD_QUOTES, KINDS, cap_label, parse_vol_quote

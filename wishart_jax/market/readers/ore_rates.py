@@ -9,8 +9,8 @@ import numpy as np
 
 from ...reading.dates import is_date
 from ...reading.numbers import ExactCell
-from ..calendars import days_in_year
-from ..futures import futures_as_swaps
+from ..conventions.calendars import days_in_year
+from ..curves.futures import futures_as_swaps
 from ..names import parse_currency
 from ..tenors import SHORT_DATES, find_tenor, tenor_until, tenor_years
 from .reading import Entry, Reading, located

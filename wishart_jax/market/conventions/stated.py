@@ -7,10 +7,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..errors import InputError
-from ..reading.numbers import parse_number, plain_decimal, shown
-from .names import G10, parse_currency, parse_pair
-from .tenors import parse_tenor, tenor_years
+from ...errors import InputError
+from ...reading.numbers import parse_number, plain_decimal, shown
+from ..names import G10, parse_currency, parse_pair
+from ..tenors import parse_tenor, tenor_years
 
 # The stated conventions of a market: (pair or currency, convention) to its value in a file.
 Stated = Mapping[tuple[str, str], str]

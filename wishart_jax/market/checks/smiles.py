@@ -6,11 +6,11 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from ..errors import InputError
-from .deltas import black_price
-from .quotes import split_label
-from .smiles import Smile
-from .vol_point import VolPoint
+from ...errors import InputError
+from ..quotes import split_label
+from ..smiles.deltas import black_price
+from ..smiles.smile import Smile
+from ..smiles.vol_point import VolPoint
 
 # Quotes are rounded to about this much vol, so a smaller breach proves nothing.
 _ROUNDING = 1e-4

@@ -4,7 +4,7 @@ import datetime
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-from .tenors import tenor_years
+from ..tenors import tenor_years
 
 # QuantLib's calendar for each currency. The others close on weekends only.
 _CALENDARS = {

@@ -5,13 +5,13 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from statistics import median
 from typing import TypeVar
 
-from ..errors import InputError
-from ..reading.numbers import Number, is_missing, shift_decimal
+from ...errors import InputError
+from ...reading.numbers import Number, is_missing, shift_decimal
+from ..quotes import Quote, is_wing
+from ..tenors import SHORT_DATES, tenor_years
 from . import units
 from .options import Asked
-from .quotes import Quote, is_wing
-from .readers.reading import Entry, Reading, located
-from .tenors import SHORT_DATES, tenor_years
+from .reading import Entry, Reading, located
 from .units import Cell, Choice, Claims, Level
 
 _TYPICAL_LEVEL = Level(0.1, "")

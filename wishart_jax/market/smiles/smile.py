@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError
-from .conventions import Conventions
+from ...errors import InputError
+from ..conventions.stated import Conventions
+from ..quotes import Quote, split_label
 from .deltas import delta_strike
-from .quotes import Quote, split_label
 from .strangles import Strangles, smile_butterflies
 from .vol_point import VolPoint
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..errors import InputError
-from ..reading.dates import parse_dates
-from ..reading.numbers import decimal_mark_of, parse_number, shown
-from ..reading.sheets import cell_text
-from .conventions import parse_convention
-from .names import parse_pair
-from .readers.reading import located
+from ...errors import InputError
+from ...reading.dates import parse_dates
+from ...reading.numbers import decimal_mark_of, parse_number, shown
+from ...reading.sheets import cell_text
+from ..conventions.stated import parse_convention
+from ..names import parse_pair
+from .reading import located
 
 UNIT_FAMILIES = ("vols", "rates", "caps")
 _UNITS = {

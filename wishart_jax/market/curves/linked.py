@@ -7,15 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
+from ..conventions.calendars import days_in_year, forward_time, pillar_time
+from ..conventions.stated import Stated, pip
+from ..names import G10, seniority
+from ..quotes import MissingQuotesError, Quote
+from ..spots import Spots
+from ..tenors import tenor_years
 from .bootstrap import own_curve
-from .calendars import days_in_year, forward_time, pillar_time
-from .conventions import Stated, pip
 from .discount_curve import DiscountCurve, Pillar, payment_times, solve_pillar
-from .names import G10, seniority
-from .quotes import MissingQuotesError, Quote
-from .spots import Spots
-from .tenors import tenor_years
 
 # A pillar this near the one before would turn rounding into a spike in the forward rate.
 _NEAREST_PILLAR = 20 / 365

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..reading.numbers import Number
-from .names import G10
-from .quotes import is_wing
-from .readers.reading import Entry
-from .tenors import tenor_years
+from ...errors import InputError
+from ...reading.numbers import Number
+from ..names import G10
+from ..quotes import is_wing
+from ..tenors import tenor_years
+from .reading import Entry
 
 PLACES = {"decimal": 0, "%": -2, "bp": -4}
 WORDS = {"decimal": "decimals", "%": "percent", "bp": "basis points"}

@@ -5,15 +5,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..errors import InputError
-from ..reading.dates import parse_dates
-from .market import Market
-from .names import inverse
-from .notes import assumptions
+from ...errors import InputError
+from ...reading.dates import parse_dates
+from ..market import Market
+from ..names import inverse
+from ..notes import assumptions
+from ..quotes import Quote, is_wing
+from ..tenors import tenor_until
 from .options import Options
-from .quotes import Quote, is_wing
-from .readers.reading import Reading, StatedConvention, check_value_count, located
-from .tenors import tenor_until
+from .reading import Reading, StatedConvention, check_value_count, located
 from .units import Level
 from .values import grouped, quotes_of
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .calendars import calendar, days_in_year, pillar_time, swap_lag
+from ...errors import InputError
+from ..conventions.calendars import calendar, days_in_year, pillar_time, swap_lag
+from ..quotes import Quote
 from .discount_curve import DiscountCurve, Pillar, payment_times, solve_pillar
-from .quotes import Quote
 
 # Two quotes for one maturity are the same quote if their zero rates are this close.
 _SAME_RATE = 1e-4

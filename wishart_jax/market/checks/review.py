@@ -7,13 +7,13 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
-from ..errors import InputError
-from .market import Market
-from .names import inverse
-from .quotes import MissingQuotesError, Quote
-from .smile_checks import smile_warnings
-from .smiles import Smile, vol_points
-from .tenors import tenor_years
+from ...errors import InputError
+from ..market import Market
+from ..names import inverse
+from ..quotes import MissingQuotesError, Quote
+from ..smiles.smile import Smile, vol_points
+from ..tenors import tenor_years
+from .smiles import smile_warnings
 from .triangles import vol_triangle_warnings
 
 # Mids of one moment close a triangle to a basis point or two.

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
-from .names import inverse
-from .vol_point import VolPoint
+from ..names import inverse
+from ..smiles.vol_point import VolPoint
 
 _INVERSE_GAP = 0.003
 # Two pairs whose vols are all this near each other, relatively, are one surface twice.

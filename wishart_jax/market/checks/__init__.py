@@ -1,0 +1,1 @@
+"""Doubts about a market, found before it is fitted."""

@@ -1,0 +1,1 @@
+"""Discount and index curves from a day's quotes."""

@@ -1,0 +1,1 @@
+"""FX vols at their strikes, from quotes by delta."""
