@@ -43,3 +43,21 @@ def test_paths_that_are_not_files(tmp_path):
     for path, message in ((tmp_path, "folder"), (tmp_path / "x", "no such file"), (3, "path")):
         with pytest.raises(InputError, match=message):
             read_text(path)
+
+
+@pytest.mark.parametrize(("word", "encoding"), [("Я1", "cp1251"), ("甲1", "GB18030")])
+def test_a_stated_encoding_settles_text_too_short_to_guess(tmp_path, word, encoding):
+    path = tmp_path / "file"
+    path.write_bytes(word.encode(encoding))
+    assert read_text(path, encoding) == word != read_text(path)
+    assert text.guessed_encoding(path.read_bytes()) == "cp1252"
+    path.write_bytes(word.encode())
+    assert read_text(path, encoding) == word
+    assert text.guessed_encoding(path.read_bytes()) is None
+
+
+@pytest.mark.parametrize("encoding", ["klingon", "base64", "ascii", "", 5])
+def test_a_wrong_encoding_names_the_flag(tmp_path, encoding):
+    (tmp_path / "file").write_bytes(b"caf\xe9")
+    with pytest.raises(InputError, match="--encoding"):
+        read_text(tmp_path / "file", encoding)

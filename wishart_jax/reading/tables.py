@@ -62,10 +62,10 @@ class Table:
         return parse_number(cell, mark if thousands or mark in cell else "?")
 
 
-def read_tables(source: Any) -> list[Table]:
+def read_tables(source: Any, encoding: str | None = None) -> list[Table]:
     """One table for a text file or a pandas frame, and one for each used sheet of a workbook.
 
-    The path book.xlsx#Vols gives that sheet alone.
+    The path book.xlsx#Vols gives that sheet alone. `encoding` is as in `decode`.
     """
     if hasattr(source, "columns") and hasattr(source, "itertuples"):
         return [Table("the data frame", _rows(enumerate(frame_cells(source), 1)))]
@@ -73,10 +73,10 @@ def read_tables(source: Any) -> list[Table]:
         raise InputError(f"Expected a path or a pandas frame, not a {type(source).__name__}.")
     path, mark, sheet = str(source).rpartition("#")
     if mark and not os.path.exists(source) and os.path.isfile(path):  # noqa: PTH110, PTH113
-        return _one_sheet(read_tables(path), sheet, path)
+        return _one_sheet(read_tables(path, encoding), sheet, path)
     name, content = str(source), read_bytes(source)
     if not is_workbook(content):
-        return [table_from_text(decode(content, name), name)]
+        return [table_from_text(decode(content, name, encoding), name)]
     sheets = [
         Table(f"{name}, sheet {sheet!r}", _rows(enumerate(cells, 1)), sheet=sheet)
         for sheet, cells in workbook_cells(content, name)

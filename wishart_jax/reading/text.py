@@ -30,9 +30,9 @@ _DOUBLE_BYTE_PAGES = ["cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE = 2**16
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
     """The file's text with `\\n` line ends, or an `InputError` that says why there is none."""
-    return decode(read_bytes(path), str(path))
+    return decode(read_bytes(path), str(path), encoding)
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -60,17 +60,27 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     return content
 
 
-def decode(content: bytes, name: str) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or a legacy code page; `name` is for messages."""
+def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or a legacy code page; `name` is for messages.
+
+    `encoding` is the caller's word for a file that does not show its own. A byte-order mark or
+    valid UTF-8 holds against it, so that one flag serves a mix of files.
+    """
     for signature, description in _SIGNATURES.items():
         if content.startswith(signature):
             raise InputError(f"{name} is {description}, not text. Unpack it or save it as text.")
-    encoding = _encoding(content)
+    asked = None if encoding is None else parse_encoding(encoding)
+    evident = _unicode_encoding(content)
+    used = evident or asked or _legacy_encoding(content)
     try:
-        text = content.decode(encoding, errors="replace" if encoding == "cp1252" else "strict")
+        text = content.decode(used, errors="strict" if evident or asked else "replace")
     except UnicodeDecodeError as error:
+        if not evident:
+            raise InputError(
+                f"{name} is not {encoding} text at byte {error.start}. Check --encoding."
+            ) from None
         raise InputError(
-            f"{name} starts as {encoding.upper().removesuffix('-SIG')} text but is damaged at "
+            f"{name} starts as {used.upper().removesuffix('-SIG')} text but is damaged at "
             f"byte {error.start}. Save it again as UTF-8."
         ) from None
     # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
@@ -82,7 +92,24 @@ def decode(content: bytes, name: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(content: bytes) -> str:
+def parse_encoding(encoding: str) -> str:
+    """Python's name for a text encoding."""
+    try:
+        "a".encode(encoding)
+        return codecs.lookup(encoding).name
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"--encoding: {str(encoding)[:40]!r} is not a text encoding. "
+            "Use a name such as utf-8, cp1252, cp1251, shift_jis or gb18030."
+        ) from None
+
+
+def guessed_encoding(content: bytes) -> str | None:
+    """The code page that `decode` takes when given none, or None if the file shows its own."""
+    return None if _unicode_encoding(content) else _legacy_encoding(content)
+
+
+def _unicode_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -93,7 +120,7 @@ def _encoding(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return _legacy_encoding(content)
+        return None
     return "utf-8"
 
 
