@@ -8,15 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError, NoResultError
-from .market_options import (
-    ConventionOption,
-    DateOption,
-    MarketFiles,
-    PairOption,
-    SpotOption,
-    UnitsOption,
-    joined,
-)
+from .market_options import MarketFiles, with_market_flags
 from .runtime import start_jax
 
 if TYPE_CHECKING:
@@ -32,6 +24,7 @@ def _option(flag: str, metavar: str | None, text: str) -> Any:
 Text = str | None
 
 
+@with_market_flags
 def calibrate(
     files: MarketFiles,
     out: Annotated[Path, _option("--out", "DIR", f"Where to write {', '.join(_OUTPUTS)}.")],
@@ -70,18 +63,13 @@ def calibrate(
     max_steps: Annotated[
         int | None, _option("--max-steps", "N", "The step limit of the last run. [default: 600]")
     ] = None,
-    date: DateOption = None,
-    pair: PairOption = None,
-    spot: SpotOption = None,
-    units: UnitsOption = None,
-    convention: ConventionOption = None,
+    *,
+    market_flags: dict[str, Any],
 ) -> None:
     """Fit a model to a day's FX vols, caps and curves."""
     from ..market.read import read_market
 
-    market = read_market(
-        files, date=date, pair=pair, spot=joined(spot), units=units, conventions=joined(convention)
-    )
+    market = read_market(files, **market_flags)
     settings = {
         **{"factors": factors, "curves": curves, "paper": paper, "pairs": pairs, "caps": caps},
         **{"min_tenor": min_tenor, "max_tenor": max_tenor, "max_cap_tenor": max_cap_tenor},

@@ -2,39 +2,27 @@
 
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..errors import WishartWarning
-from .market_options import (
-    ConventionOption,
-    DateOption,
-    MarketFiles,
-    PairOption,
-    SpotOption,
-    UnitsOption,
-    joined,
-)
+from .market_options import MarketFiles, with_market_flags
 
 
+@with_market_flags
 def market(
     files: MarketFiles,
-    date: DateOption = None,
-    pair: PairOption = None,
-    spot: SpotOption = None,
-    units: UnitsOption = None,
-    convention: ConventionOption = None,
     spreads: Annotated[
         bool, typer.Option("--spreads", help="Add a column with the bid/ask spreads.")
     ] = False,
+    *,
+    market_flags: dict[str, Any],
 ) -> None:
     """Print what was understood from market data, as one market file."""
     from ..market.read import read_market
 
-    understood = read_market(
-        files, date=date, pair=pair, spot=joined(spot), units=units, conventions=joined(convention)
-    )
+    understood = read_market(files, **market_flags)
     sys.stdout.write(understood.to_csv(spreads=spreads))
     from ..market.checks.review import review  # SciPy loads only once the input has been accepted.
 

@@ -1,13 +1,17 @@
 """The arguments that every command which reads a market shares."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 
-def _option(flag: str, metavar: str, meaning: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=meaning)
+def _flag(flag: str, metavar: str, meaning: str, *, repeats: bool = False) -> Any:
+    kind = list[str] if repeats else str
+    return Annotated[kind | None, typer.Option(flag, metavar=metavar, help=meaning)]
 
 
 MarketFiles = Annotated[
@@ -18,28 +22,41 @@ MarketFiles = Annotated[
         show_default=False,
     ),
 ]
-DateOption = Annotated[
-    str | None,
-    _option("--date", "YYYY-MM-DD", "The valuation date; it also picks one day of many."),
-]
-PairOption = Annotated[
-    str | None,
-    _option("--pair", "EURUSD", "The pair of a table that names none, or the one pair to keep."),
-]
-SpotOption = Annotated[
-    list[str] | None,
-    _option("--spot", "RATE", "The spot: 1.17, or EURUSD=1.17,USDJPY=150 for several pairs."),
-]
-UnitsOption = Annotated[
-    str | None,
-    _option("--units", "UNIT", "percent, decimal or bp; or by kind: vols=percent,rates=decimal."),
-]
-ConventionOption = Annotated[
-    list[str] | None,
-    _option("--convention", "NAME=VALUE", "Such as butterfly=smile, or USDJPY:atm=forward."),
-]
+
+# Each keyword of `read_market`, and its flag.
+_FLAGS = {
+    "date": _flag("--date", "YYYY-MM-DD", "The valuation date; it also picks one day of many."),
+    "pair": _flag(
+        "--pair", "EURUSD", "The pair of a table that names none, or the one pair to keep."
+    ),
+    "spot": _flag(
+        "--spot", "RATE", "The spot: 1.17, or EURUSD=1.17,USDJPY=150 for several.", repeats=True
+    ),
+    "units": _flag(
+        "--units", "UNIT", "percent, decimal or bp; or vols=percent,rates=decimal.", repeats=True
+    ),
+    "conventions": _flag(
+        "--convention", "NAME=VALUE", "Such as butterfly=smile, or USDARS:pip=1.", repeats=True
+    ),
+}
 
 
-def joined(values: list[str] | None) -> str | None:
-    """A repeated option as the one text that `read_market` takes."""
-    return ",".join(values) if values else None
+def with_market_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command every market flag in place of its parameter `market_flags`.
+
+    That parameter receives the flags that were given, as keywords for `read_market`.
+    """
+
+    @functools.wraps(command)
+    def flagged(**arguments: Any) -> None:
+        given = {name: value for name in _FLAGS if (value := arguments.pop(name, None))}
+        command(**arguments, market_flags=given)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "market_flags"]
+    flags = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        for name, flag in _FLAGS.items()
+    ]
+    flagged.__signature__ = inspect.Signature(own + flags)  # type: ignore[attr-defined]
+    flagged.__annotations__ = {parameter.name: parameter.annotation for parameter in own + flags}
+    return flagged
