@@ -24,6 +24,7 @@ from .model.nested import heston as heston
 from .model.nested import multi_heston as multi_heston
 from .model.nested import paper_model as paper_model
 from .numerics.fft import CarrMadan as CarrMadan
+from .numerics.program_cache import enable_cache as enable_cache
 from .numerics.quadrature import Quadrature as Quadrature
 from .pricing.batches import price_models as price_models
 from .pricing.batches import stack_models as stack_models
@@ -70,3 +71,5 @@ from .simulation.estimate import Estimate as Estimate
 from .simulation.monte_carlo import monte_carlo as monte_carlo
 from .simulation.monte_carlo import simulate as simulate
 from .simulation.paths import Paths as Paths
+
+_IMPORTED_AT: float

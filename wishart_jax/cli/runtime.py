@@ -2,22 +2,19 @@
 
 import os
 
+from ..errors import InputError
+
 
 def start_jax() -> None:
-    """Turn on 64-bit floats and a compilation cache that lasts from one run to the next.
-
-    The cache goes in the user's cache folder unless JAX_COMPILATION_CACHE_DIR names another.
-    """
+    """Turn on 64-bit floats, and keep compiled programs from one run to the next."""
     import jax
-    import platformdirs
+
+    from ..numerics.program_cache import DEFAULT_MAX_BYTES, enable_cache
 
     jax.config.update("jax_enable_x64", True)
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        folder = platformdirs.user_cache_path("wishart-jax")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            return
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    size = os.environ.get("WISHART_JAX_CACHE_BYTES", "").strip() or str(DEFAULT_MAX_BYTES)
+    if not size.isdecimal():
+        raise InputError(
+            f"WISHART_JAX_CACHE_BYTES is {size!r}. Give a whole number of bytes, or 0 for no cache."
+        )
+    enable_cache(max_bytes=int(size))

@@ -1,59 +1,200 @@
-"""Options for XLA on a CPU. They change only how long things take.
+"""The package's `jit`: arrays are traced, all else is static, and programs can outlast the process.
 
-JAX takes them for an outermost `jit` only.
+JAX takes compiler options for an outermost `jit` only, so a call that is being traced or
+differentiated goes through a plain one.
 """
 
 import functools
+import threading
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ParamSpec, TypeVar, overload
 
 import jax
+import numpy as np
+from jax.extend.backend import register_backend_cache
 from jax.extend.core import get_opaque_trace_state
+
+from . import program_cache
+from .fingerprint import program_key
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+FULL_EFFORT = 2
+# Each kernel of a loaded program is a memory mapping, and Linux limits their number.
+_PROGRAMS_IN_MEMORY = 256
 
 with jax.core.eval_context():
     _NO_TRACE = get_opaque_trace_state()
 
 
-def tuned_jit(*static: int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """`jax.jit` that, outside any transformation, runs its kernels one after another.
+@overload
+def jit(
+    function: Callable[Arguments, Result], *, effort: int = ...
+) -> Callable[Arguments, Result]: ...
+@overload
+def jit(
+    *, effort: int = ...
+) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]: ...
+def jit(function: Any = None, *, effort: int = FULL_EFFORT) -> Any:
+    """Compile a pure function, as `@jit` or `@jit(effort=0)`.
 
-    A small price is a chain of tiny kernels, and handing them to other threads costs more than they
-    take. Large kernels are still split over the cores.
+    JAX and NumPy arrays and NumPy scalars are traced. Every other leaf, a Python number included,
+    is static and must be hashable. After `enable_cache`, the program is kept on disk if the
+    function is defined at the top of one of the package's modules and all that is static is the
+    package's own.
+
+    Args:
+        function: It may take and return any pytrees.
+        effort: How hard XLA optimises on a CPU. 0 compiles quickest and suits small arrays, 1 runs
+            at nearly full speed, and 2 at full speed.
     """
+    if function is None:
+        return functools.partial(jit, effort=effort)
 
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        nested = jax.jit(function, static_argnums=static)
+    @functools.wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        arrays, layout = _split((arguments, keywords))
+        program = _program(function, effort, *layout)
+        run = program.run if get_opaque_trace_state() == _NO_TRACE else program.nested
+        results, result_layout = run(*arrays)
+        return _join(results, *result_layout.parts)
 
-        @functools.cache
-        def outermost() -> Callable[..., Any]:
-            in_order = _known({"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"})
-            return jax.jit(function, static_argnums=static, compiler_options=in_order)
+    return call
 
-        @functools.wraps(function)
-        def call(*arguments: Any) -> Any:
-            return (outermost() if get_opaque_trace_state() == _NO_TRACE else nested)(*arguments)
 
-        return call
+def padded_size(size: int, smallest: int = 8) -> int:
+    """The least of 8, 12, 16, 24, 32, 48, ... that holds `size` items, and at least `smallest`.
 
-    return decorate
+    Arrays padded to these sizes share a few compilations, for under half as much work again.
+    """
+    if size <= smallest:
+        return smallest
+    power = 1 << (int(size) - 1).bit_length()
+    return 3 * power // 4 if 4 * size <= 3 * power else power
+
+
+def _split(tree: Any) -> tuple[list[Any], tuple[Any, ...]]:
+    """The arrays, and the rest: the structure, each static leaf's type, and those leaves."""
+    leaves, structure = jax.tree_util.tree_flatten(tree)
+    kinds = _static_kinds(tuple(map(type, leaves)))
+    if not kinds:
+        return leaves, (structure, (), ())
+    arrays = [leaf for leaf, kind in zip(leaves, kinds, strict=True) if kind is None]
+    static = [leaf for leaf, kind in zip(leaves, kinds, strict=True) if kind is not None]
+    return arrays, (structure, kinds, tuple(static))
+
+
+def _join(arrays: Any, structure: Any, kinds: tuple[Any, ...], static: tuple[Any, ...]) -> Any:
+    if not kinds:
+        return structure.unflatten(arrays)
+    traced, fixed = iter(arrays), iter(static)
+    return structure.unflatten([next(traced if kind is None else fixed) for kind in kinds])
+
+
+@functools.lru_cache(maxsize=4096)
+def _static_kinds(kinds: tuple[type, ...]) -> tuple[type | None, ...]:
+    """None in place of each array's type, or nothing if there are only arrays."""
+    arrays = jax.Array, jax.core.Tracer, np.ndarray, np.number, np.bool_
+    static = tuple(None if issubclass(kind, arrays) else kind for kind in kinds)
+    return static if any(static) else ()
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Layout:
+    """Carries what is static in a result out of the trace."""
+
+    parts: tuple[Any, ...]
+
+
+class _Program:
+    """A function with its static arguments fixed, as a function of its arrays alone."""
+
+    def __init__(self, function: Callable[..., Any], effort: int, *layout: Any) -> None:
+        def flat(*arrays: Any) -> tuple[list[Any], _Layout]:
+            arguments, keywords = _join(arrays, *layout)
+            results, result_layout = _split(function(*arguments, **keywords))
+            return results, _Layout(result_layout)
+
+        flat.__name__ = flat.__qualname__ = getattr(function, "__name__", "function")
+        structure, kinds, static = layout
+        self.static = function, effort, structure, [kind is None for kind in kinds], static
+        self.flat, self.effort = flat, effort
+        self.nested = jax.jit(flat)
+        self.lock = threading.Lock()
+
+    @functools.cached_property
+    def outermost(self) -> Any:
+        return jax.jit(self.flat, compiler_options=_options(self.effort))
+
+    def run(self, *arrays: Any) -> Any:
+        if not program_cache.is_enabled() or not _is_plain_run():
+            return self.outermost(*arrays)
+        shapes = tuple([(a.shape, a.dtype, getattr(a, "weak_type", False)) for a in arrays])
+        slot = _slot(self, shapes, _settings())
+        if not slot:
+            with self.lock:
+                if not slot:
+                    slot.append(self._load_or_compile(arrays, shapes))
+        return slot[0](*arrays)
+
+    def _load_or_compile(self, arrays: tuple[Any, ...], shapes: tuple[Any, ...]) -> Any:
+        key = program_key(self.static, [(shape, str(kind), weak) for shape, kind, weak in shapes])
+        if key is None:
+            return self.outermost
+        compiled = program_cache.load(key)
+        if compiled is None:
+            compiled = program_cache.compile_afresh(self.flat, arrays, _options(self.effort))
+            program_cache.save(key, compiled)
+        return compiled
+
+
+_program = functools.lru_cache(maxsize=4 * _PROGRAMS_IN_MEMORY)(_Program)
+
+
+@functools.lru_cache(maxsize=_PROGRAMS_IN_MEMORY)
+def _slot(*_: Any) -> list[Any]:
+    """A place for one executable. `jax.clear_caches` empties them all."""
+    return []
+
+
+register_backend_cache(_slot, "wishart_jax programs")
+
+
+def _is_plain_run() -> bool:
+    """A loaded program is tied to one device, and cannot be stepped through."""
+    flags = jax.config
+    debugging = flags.jax_disable_jit or flags.jax_debug_nans or flags.jax_debug_infs  # type: ignore[attr-defined]
+    return not debugging and flags.jax_default_device is None and jax.device_count() == 1  # type: ignore[attr-defined]
+
+
+def _settings() -> tuple[Any, ...]:
+    """Those of JAX's settings that change a result, and that can change within a process."""
+    names = "enable_x64", "default_prng_impl", "threefry_partitionable", "default_matmul_precision"
+    return tuple([getattr(jax.config, "jax_" + name) for name in names])
 
 
 @functools.cache
-def quick_options(effort: int | None = None) -> dict[str, Any]:
-    """Those that this release of XLA knows.
-
-    With no `effort` the code is as fast as ever; 1 is nearly so, and 0 suits small arrays.
-    """
-    wanted: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-    if effort is not None:
-        wanted["xla_backend_optimization_level"] = effort
-    return _known(wanted)
-
-
-def _known(wanted: dict[str, Any]) -> dict[str, Any]:
+def _options(effort: int) -> dict[str, Any]:
+    """Those that this release of XLA knows. They change only how long things take."""
     if jax.default_backend() != "cpu":
         return {}
+    wanted: dict[str, Any] = {
+        # Handing small kernels to other threads costs more than they take. Large ones are still
+        # split over the cores.
+        "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+        # The older emitters compile in half the time.
+        "xla_cpu_use_fusion_emitters": False,
+    }
+    if effort < FULL_EFFORT:
+        wanted["xla_backend_optimization_level"] = effort
     return {name: value for name, value in wanted.items() if _is_known(name, value)}
+
+
+def quick_options(effort: int = FULL_EFFORT) -> dict[str, Any]:
+    return _options(effort)
 
 
 @functools.cache

@@ -12,6 +12,7 @@ from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, PyTree
 
 from ..errors import InputError
+from .compiling import jit
 
 _AXIS = "wishart_batch"
 
@@ -51,7 +52,7 @@ def batch_size(batch: PyTree) -> int:
     return leading.pop()[0]
 
 
-@eqx.filter_jit
+@jit
 def _map(
     function: Callable[..., PyTree],
     batch: PyTree,

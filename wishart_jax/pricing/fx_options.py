@@ -16,7 +16,7 @@ from ..model.admissibility import nan_unless
 from ..model.model import Model
 from ..numerics import black
 from ..numerics.chunks import in_chunks
-from ..numerics.compiling import tuned_jit
+from ..numerics.compiling import jit
 from ..numerics.quadrature import Method, Quadrature
 from .arguments import Grouping, is_call, numbers
 from .bonds import checked, is_time, log_discount
@@ -132,7 +132,7 @@ def _vol(options: _Options) -> ByStrike:
     return jnp.where(known, deviation, jnp.nan) / jnp.sqrt(options.expiry)
 
 
-@tuned_jit(0)
+@jit
 def _evaluate(
     measure: Callable[[_Options], ByStrike],
     model: Model,
