@@ -24,6 +24,8 @@ Result = TypeVar("Result")
 FULL_EFFORT = 2
 # Each kernel of a loaded program is a memory mapping, and Linux limits their number.
 _PROGRAMS_IN_MEMORY = 256
+# Without it, two threads that miss a cache together would each get a program to compile.
+_LOOKING_UP = threading.RLock()
 
 with jax.core.eval_context():
     _NO_TRACE = get_opaque_trace_state()
@@ -56,7 +58,8 @@ def jit(function: Any = None, *, effort: int = FULL_EFFORT) -> Any:
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
         arrays, layout = _split((arguments, keywords))
-        program = _program(function, effort, *layout)
+        with _LOOKING_UP:
+            program = _program(function, effort, *layout)
         run = program.run if get_opaque_trace_state() == _NO_TRACE else program.nested
         results, result_layout = run(*arrays)
         return _join(results, *result_layout.parts)
@@ -133,7 +136,8 @@ class _Program:
         if not program_cache.is_enabled() or not _is_plain_run():
             return self.outermost(*arrays)
         shapes = tuple([(a.shape, a.dtype, getattr(a, "weak_type", False)) for a in arrays])
-        slot = _slot(self, shapes, _settings())
+        with _LOOKING_UP:
+            slot = _slot(self, shapes, _settings())
         if not slot:
             with self.lock:
                 if not slot:

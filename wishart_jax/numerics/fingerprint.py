@@ -89,6 +89,8 @@ def _describe(value: Any) -> Any:
 def _name(definition: Any) -> str:
     """The name of a class or function of known code, if that name leads back to it."""
     module, name = definition.__module__ or "", definition.__qualname__
+    if definition is types.NoneType:
+        return name
     if module.partition(".")[0] in _KNOWN_CODE:
         found = sys.modules.get(module)
         for part in name.split("."):
