@@ -10,6 +10,10 @@ from .errors import WishartError as WishartError
 from .errors import WishartWarning as WishartWarning
 from .examples import example_market as example_market
 from .examples import example_model as example_model
+from .instruments.instrument import Flows as Flows
+from .instruments.instrument import Instrument as Instrument
+from .instruments.instrument import Schedule as Schedule
+from .instruments.observation import Observation as Observation
 from .market.market import Market as Market
 from .market.read import read_market as read_market
 from .model.admissibility import is_admissible as is_admissible

@@ -1,0 +1,1 @@
+"""Ways to value an instrument: formulas, simulation, early exercise and risk."""

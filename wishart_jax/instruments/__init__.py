@@ -1,0 +1,1 @@
+"""The trade types, one a file, and the interface that they share."""

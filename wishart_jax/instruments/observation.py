@@ -1,0 +1,62 @@
+"""What an instrument sees of the paths on one of its dates."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+
+class Observation(NamedTuple):
+    """The market on one date, with the path axis last. What a step does not read costs nothing.
+
+    The pairs are the prices of `Instrument.currencies[1:]` in the first currency, and k counts this
+    date's `Schedule.maturities`.
+
+    Attributes:
+        time: Years from today.
+        is_scheduled: False on the dates that a continuous schedule adds.
+        spots: Each pair's spot.
+        log_spots: Their logarithms.
+        previous_log_spots: Those on the instrument's date before, or today.
+        variances: Each path's own variance of the log spots since then, for a Brownian bridge.
+        bonds: The zero-coupon bonds of the instrument's currency.
+        index_bonds: The same on its index curve. The ratio of two is 1 + accrual · floating rate.
+        forwards: Each pair's forwards.
+        forward_variances: About the Black variance σ²T of an option to each maturity.
+        smoothing: The width in log spot over which `above` rises. None except for risk.
+
+    Example:
+        >>> def digital(self, memory, now: wj.Observation, terms):
+        ...     return memory, wj.Flows(cash=now.above(jnp.log(now.spot / self.strike)))
+    """
+
+    time: Float[Array, ""]
+    is_scheduled: Bool[Array, ""]
+    spots: Float[Array, "pairs paths"]
+    log_spots: Float[Array, "pairs paths"]
+    previous_log_spots: Float[Array, "pairs paths"]
+    variances: Float[Array, "pairs paths"]
+    bonds: Float[Array, "k paths"]
+    index_bonds: Float[Array, "k paths"]
+    forwards: Float[Array, "pairs k paths"]
+    forward_variances: Float[Array, "pairs k paths"]
+    smoothing: Float[Array, ""] | None
+
+    @property
+    def spot(self) -> Float[Array, " paths"]:
+        """The spot of the first pair."""
+        return self.spots[0]
+
+    def above(self, excess: ArrayLike) -> Float[Array, "..."]:
+        """1 where `excess`, in units of log spot, is 0 or more, and else 0.
+
+        Write every jump of a payoff with this. A derivative taken path by path would miss a plain
+        comparison, so for risk it is smoothed, by a kernel whose bias is of fourth order.
+        """
+        if self.smoothing is None:
+            return (jnp.asarray(excess) >= 0).astype(float)
+        x = jnp.clip(excess / self.smoothing, -30, 30)
+        density = jnp.exp(-0.5 * x**2) / math.sqrt(2 * math.pi)
+        return 0.5 * jax.lax.erfc(-x / math.sqrt(2)) + 0.5 * x * density
