@@ -42,7 +42,7 @@ def test_an_unknown_pair_lists_the_currencies(pair):
         ({"spots": [1.0]}, "spots needs one entry"),
         ({"spots": [1, -1]}, "spot of EUR is -1"),
         ({"h": [0, np.nan]}, "h of EUR is nan"),
-        ({"factors": []}, "factors: give 1 to 32"),
+        ({"factors": list(wj.paper_model().factors) * 33}, "factors: give up to 32"),
         ({"factors": [{"beta": 1}]}, "Factor objects"),
         ({"curves": {"USD": ([1], [0.9])}}, "one Curve a currency"),
         ({"curves": [None, "USD"]}, "one Curve a currency"),

@@ -13,8 +13,9 @@ from ..market.read import market_from_text
 from ..market.tenors import tenor_years
 from ..model.model import Model
 from ..pricing.bonds import discount
-from ..pricing.caps import cap_vol, swap_rate
+from ..pricing.caps import cap_vol
 from ..pricing.fx_options import implied_vol
+from ..pricing.swaps import swap_rate
 from . import MODEL_GENERATED
 
 VOL_TENORS = ("1M", "2M", "3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y")

@@ -14,7 +14,8 @@ from ..model.model import Model
 from ..numerics import black
 from ..numerics.quadrature import Quadrature
 from ..pricing.bond_options import exchange_time_value
-from ..pricing.caps import Caplets, flat_normal_vol
+from ..pricing.rate_vols import Optionlets as Caplets
+from ..pricing.rate_vols import flat_normal_vol
 from ..pricing.transform import bond_exponent, pair_transform
 from .selection import Selection
 

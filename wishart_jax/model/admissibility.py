@@ -15,15 +15,32 @@ ABSOLUTE_SLACK = 2e-5
 
 
 def is_admissible(model: Model) -> Bool[Array, ""]:
-    """Whether the parameters define a model, allowing for a small bump across the edge."""
+    """Whether the parameters define a model, allowing for a small bump across the edge.
+
+    Constructors check known values. Use this on a model that an optimiser or `jax.tree.map` made.
+
+    Args:
+        model: The model, which may be traced.
+
+    Returns:
+        A boolean array. Where it is false, every price is NaN.
+
+    Example:
+        >>> bool(wj.is_admissible(wj.paper_model()))
+        True
+    """
     model = jax.lax.stop_gradient(model)
     numbers = jnp.concatenate([jnp.ravel(leaf) for leaf in jax.tree.leaves(model)])
     positives = [model.spots]
-    for curve in model.curves:
+    for curve in (*model.curves, *model.index_curves):
         if curve is not None:
             positives += [curve.discounts, jnp.diff(curve.times), curve.times[:1] + 1e-300]
     for factor in model.factors:
         positives += _margins(factor)
+        if factor.clock is not None:
+            positives += [factor.clock.speeds, jnp.diff(factor.clock.times, prepend=0.0)]
+    for part in model.parts:
+        positives += part.positives()
     return jnp.all(jnp.isfinite(numbers)) & jnp.all(jnp.concatenate(positives) > 0)
 
 

@@ -8,12 +8,23 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..numerics.precision import as_float
-from .factor import is_concrete
+from .tracing import is_concrete
 from .validation import check_curve
 
 
 class Curve(eqx.Module):
-    """Discount factors at pillar times, with flat forward rates between and beyond them."""
+    """Discount factors at pillar times, with flat forward rates between and beyond them.
+
+    Args:
+        times: The pillars, in years, increasing.
+        discounts: The discount factor at each.
+
+    Example:
+        >>> curve = wj.Curve(times=[1.0, 2.0], discounts=[0.97, 0.93])
+        >>> model = wj.hull_white(rate=curve, reversion=0.05, vol=0.01)
+        >>> round(float(wj.discount(model, "USD", 2.0)), 12)
+        0.93
+    """
 
     times: Float[Array, " pillars"]
     discounts: Float[Array, " pillars"]

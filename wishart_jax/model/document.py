@@ -1,5 +1,6 @@
 """Reading and checking a model file. No JAX here, so that a bad file is refused at once."""
 
+import datetime
 import difflib
 import json
 import os
@@ -14,14 +15,22 @@ import numpy as np
 from ..errors import InputError, WishartWarning
 from ..reading.numbers import shown
 from ..reading.text import read_text
-from .entries import entry, matrix, number, vector, without_repeats, word
-from .validation import Numbers, check_currency, check_curve, check_factor, check_names
+from .entries import by_currency, entry, listed, matrix, number, vector, without_repeats, word
+from .validation import Numbers, check_clock, check_currency, check_curve, check_factor, check_names
 
 FORMAT = "wishart-jax-model"
-VERSION = 1
+VERSION = 2
+CURVE_KEYS = ("curve", "index_curve")
 # Beyond these a figure is admissible, but more likely to be in percent or in days.
 PLAUSIBLE_RATE = 0.5
 PLAUSIBLE_YEARS = 200
+# Unknown keys are allowed, so a part under a misspelt or misplaced one would be lost in silence.
+_PLACES = {
+    "curve": "under its currency",
+    "index_curve": "under its currency",
+    "clock": "under its factor",
+    "gaussian": "at the top",
+}
 
 _JSON_SLIPS = {
     r"\s*(//|/\*|#)": "JSON has no comments. Remove it.",
@@ -35,7 +44,7 @@ _JSON_SLIPS = {
 
 @dataclass(frozen=True)
 class ModelDocument:
-    """The checked contents of a model file."""
+    """The checked contents of a model file. `content` is all of it, for the parts to read."""
 
     measure: str
     currencies: tuple[str, ...]
@@ -44,6 +53,11 @@ class ModelDocument:
     curves: dict[str, tuple[Numbers, Numbers]]
     factors: list[dict[str, Numbers]]
     calibration: dict[str, Any] | None
+    index_curves: dict[str, tuple[Numbers, Numbers]]
+    clocks: list[tuple[Numbers, Numbers] | None]
+    date: datetime.date | None
+    content: dict[str, Any]
+    source: str
 
 
 def read_model_document(path: str | os.PathLike[str]) -> ModelDocument:
@@ -51,7 +65,7 @@ def read_model_document(path: str | os.PathLike[str]) -> ModelDocument:
     text = read_text(path)
     try:
         content = json.loads(text, object_pairs_hook=without_repeats)
-        document = parse_model_document(content)
+        document = parse_model_document(content, str(path))
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
@@ -61,18 +75,18 @@ def read_model_document(path: str | os.PathLike[str]) -> ModelDocument:
         raise InputError(f"{path}: {error}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: too deeply nested or too long a number for a model.") from None
-    for doubt in (*_misspelt_curves(content), *_doubtful_units(document)):
+    for doubt in (*_misspelt_keys(content), *_doubtful_units(document)):
         warnings.warn(f"{path}: {doubt}", WishartWarning, stacklevel=3)
     return document
 
 
-def parse_model_document(content: Any) -> ModelDocument:
+def parse_model_document(content: Any, source: str = "the model") -> ModelDocument:
     if not isinstance(content, dict) or word(content, "format", "").lower() != FORMAT:
         raise InputError(f'this is not a model file. One holds "format": "{FORMAT}".')
     version = number(content, "version")
-    if version != VERSION:
+    if version not in (1, VERSION):
         raise InputError(
-            f"the file has version {version:g} and this release reads version {VERSION}. "
+            f"the file has version {version:g} and this release reads up to version {VERSION}. "
             "Upgrade wishart-jax."
         )
     table, factors = entry(content, "currencies"), entry(content, "factors")
@@ -82,49 +96,77 @@ def parse_model_document(content: Any) -> ModelDocument:
     currencies = tuple(name.strip().upper() for name in table)
     measure = word(content, "measure").upper()
     check_names(currencies, measure, len(factors))
-    spots, constants, curves = [], [], {}
+    spots, constants = [], []
+    curves: dict[str, dict[str, tuple[Numbers, Numbers]]] = {key: {} for key in CURVE_KEYS}
     for currency, values in zip(currencies, table.values(), strict=True):
         try:
-            curve = entry(values, "curve", default=None)
-            if curve is not None:
-                curves[currency] = vector(curve, "times"), vector(curve, "discounts")
-                check_curve(*curves[currency])
+            for key in CURVE_KEYS:
+                if (curve := entry(values, key, default=None)) is not None:
+                    curves[key][currency] = _curve(key, curve)
             spots.append(number(values, "spot"))
-            has_h = curve is None or entry(values, "h", default=None) is not None
+            has_h = currency not in curves["curve"] or entry(values, "h", default=None) is not None
             constants.append(number(values, "h") if has_h else 0.0)
             check_currency(currency, spots[-1], constants[-1])
         except InputError as error:
             raise InputError(f"currencies.{currency}: {error}") from None
     parsed = [_factor(index, table, currencies) for index, table in enumerate(factors)]
     record = entry(content, "calibration", default=None)
-    calibration = record if isinstance(record, dict) else None
-    return ModelDocument(measure, currencies, spots, constants, curves, parsed, calibration)
+    return ModelDocument(
+        measure=measure,
+        currencies=currencies,
+        spots=spots,
+        h=constants,
+        curves=curves["curve"],
+        factors=[values for values, _ in parsed],
+        calibration=record if isinstance(record, dict) else None,
+        index_curves=curves["index_curve"],
+        clocks=[clock for _, clock in parsed],
+        date=_date(content),
+        content=content,
+        source=source,
+    )
 
 
-def _factor(index: int, table: Any, currencies: tuple[str, ...]) -> dict[str, Numbers]:
+def _curve(key: str, table: Any) -> tuple[Numbers, Numbers]:
+    pillars = vector(table, "times"), vector(table, "discounts")
+    try:
+        check_curve(*pillars)
+    except InputError as error:
+        raise InputError(key + str(error).removeprefix("curve")) from None
+    return pillars
+
+
+def _date(content: dict[str, Any]) -> datetime.date | None:
+    if entry(content, "valuation_date", default=None) is None:
+        return None
+    text = word(content, "valuation_date")
+    try:
+        return datetime.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f'"valuation_date" is {shown(text)}. Write it as YYYY-MM-DD.') from None
+
+
+def _factor(
+    index: int, table: Any, currencies: tuple[str, ...]
+) -> tuple[dict[str, Numbers], tuple[Numbers, Numbers] | None]:
     try:
         values = {"beta": np.array(number(table, "beta"))}
         values |= {name: matrix(table, name) for name in ("Sigma0", "M", "Q", "R")}
         for name in ("A", "H"):
-            values[name] = _loadings(name, entry(table, name), currencies, values["Sigma0"].shape)
+            values[name] = _loadings(name, table, currencies, values["Sigma0"].shape)
         check_factor(values, currencies)
+        if (clock := entry(table, "clock", default=None)) is not None:
+            clock = vector(clock, "times"), vector(clock, "speeds")
+            check_clock(*clock)
     except InputError as error:
         raise InputError(f"factors[{index}]: {error}") from None
-    return values
+    return values, clock
 
 
 def _loadings(
     name: str, table: Any, currencies: tuple[str, ...], shape: tuple[int, ...]
 ) -> Numbers:
-    try:
-        matrices = [matrix(table, currency) for currency in currencies]
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    for key in table:
-        if key.strip().upper() not in currencies:
-            raise InputError(
-                f'{name} has the entry {shown(key)}. Remove it, or add it to "currencies".'
-            )
+    matrices = by_currency(name, table, currencies, matrix)
     for currency, loading in zip(currencies, matrices, strict=True):
         if loading.shape != shape:
             raise InputError(f"{name}[{currency}] has shape {loading.shape}. Give it {shape}.")
@@ -140,28 +182,34 @@ def _json_remedy(text: str, position: int) -> str:
     return "Mend it there, or give the model.json that `wishart-jax calibrate` wrote."
 
 
-def _misspelt_curves(content: dict[str, Any]) -> Iterator[str]:
-    """Unknown keys are allowed, so a misplaced curve would silently give way to h."""
-    for table in (content, *entry(content, "currencies").values()):
+def _misspelt_keys(content: dict[str, Any]) -> Iterator[str]:
+    tables = [("at the top", content)]
+    tables += [("under its currency", table) for table in entry(content, "currencies").values()]
+    tables += [("under its factor", table) for table in listed(content, "factors")]
+    for place, table in tables:
         for key in table:
             name = key.strip().lower()
-            in_place = name == "curve" and table is not content
-            looks_like = difflib.get_close_matches(name[:20], ["curve", "discounts"], cutoff=0.75)
-            if looks_like and not in_place:
-                yield f'{shown(key)} is ignored. A curve goes under its currency, as "curve".'
+            near = difflib.get_close_matches(name[:20], [*_PLACES, "discounts"], n=1, cutoff=0.75)
+            if near and _PLACES.get(name) != place:
+                meant = near[0] if near[0] in _PLACES else "curve"
+                yield f'{shown(key)} is ignored. A {meant} goes {_PLACES[meant]}, as "{meant}".'
 
 
 def _doubtful_units(document: ModelDocument) -> Iterator[str]:
-    for index, currency in enumerate(document.currencies):
-        if currency in document.curves:
-            times, discounts = document.curves[currency]
+    for kind, curves in (("curve", document.curves), ("index curve", document.index_curves)):
+        for currency, (times, discounts) in curves.items():
             if times[-1] > PLAUSIBLE_YEARS:
-                yield f"the {currency} curve runs to {times[-1]:g}. Times are read as years."
+                yield f"the {currency} {kind} runs to {times[-1]:g}. Times are read as years."
             if np.any(np.abs(np.log(discounts)) > PLAUSIBLE_RATE * times + 1e-6):
                 yield (
-                    f"the {currency} curve has zero rates beyond {PLAUSIBLE_RATE:.0%}. Discounts "
+                    f"the {currency} {kind} has zero rates beyond {PLAUSIBLE_RATE:.0%}. Discounts "
                     "are read as factors, such as 0.97, not as rates or percentages."
                 )
+    for index, clock in enumerate(document.clocks):
+        if clock is not None and clock[0].max(initial=0) > PLAUSIBLE_YEARS:
+            yield f"factors[{index}]: the clock runs to {clock[0][-1]:g}. Times are read as years."
+    for index, currency in enumerate(document.currencies):
+        if currency in document.curves:
             continue
         rate = document.h[index] + sum(
             np.sum(f["H"][index] * f["Sigma0"]) for f in document.factors

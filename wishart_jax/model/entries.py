@@ -1,6 +1,7 @@
 """The entries of a model file, however an editor or another language's JSON writer left them."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,48 @@ def number(table: Any, key: str) -> float:
     return _number(_unboxed(entry(table, key)), key)
 
 
-def vector(table: Any, key: str) -> Numbers:
-    return np.array([_number(cell, key) for cell in _boxed(entry(table, key))], dtype=float)
+def vector(table: Any, key: str, default: Any = ...) -> Numbers:
+    cells = _boxed(entry(table, key, default))
+    return np.array([_number(cell, key) for cell in cells], dtype=float)
+
+
+def listed(table: Any, key: str) -> list[Any]:
+    """A list of objects, which may be empty."""
+    value = entry(table, key)
+    if not isinstance(value, list | dict):
+        raise InputError(f'"{key}" is {_brief(value)}. Give a list of objects, or [] for none.')
+    return _boxed(value)
+
+
+def rectangle(table: Any, key: str, pieces: int) -> Numbers:
+    """A row for each piece of time. A flat list is the one row, or else the one column."""
+    value = entry(table, key)
+    rows = [_boxed(row) for row in _boxed(value)]
+    if pieces == 1 and not any(isinstance(cell, list) for cell in _boxed(value)):
+        rows = [_boxed(value)]
+    if len(rows) != pieces or not rows[0] or any(len(row) != len(rows[0]) for row in rows):
+        raise InputError(
+            f'"{key}" is {_brief(value)}. Give {pieces} rows of one length: one for each piece, '
+            "which is one more than times."
+        )
+    return np.array([[_number(cell, key) for cell in row] for row in rows], dtype=float)
+
+
+def by_currency(
+    key: str, table: Any, currencies: tuple[str, ...], read: Callable[[Any, str], Numbers]
+) -> list[Numbers]:
+    """The values of an object that has an entry for each currency and no other."""
+    entries = entry(table, key)
+    try:
+        values = [read(entries, currency) for currency in currencies]
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    for name in entries:
+        if name.strip().upper() not in currencies:
+            raise InputError(
+                f'{key} has the entry {shown(name)}. Remove it, or add it to "currencies".'
+            )
+    return values
 
 
 def matrix(table: Any, key: str) -> Numbers:

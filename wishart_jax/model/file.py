@@ -9,46 +9,104 @@ import numpy as np
 
 from ..errors import InputError
 from ..writing import write_atomically
+from .clock import Clock
 from .curve import Curve
 from .document import FORMAT, VERSION, ModelDocument, parse_model_document, read_model_document
+from .entries import entry
 from .factor import Factor
+from .gaussian import GaussianRates
 from .model import Model
+from .part import Part
+
+# The parts that a model file can hold. A new one is registered here.
+PARTS: list[type[Part]] = [GaussianRates]
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model file."""
+    """Read a model file of any version.
+
+    Args:
+        path: A JSON file, as `save_model` or `wishart-jax calibrate` writes.
+
+    Returns:
+        The model. A fault in the file raises an `InputError` that names the parameter.
+
+    Example:
+        >>> wj.save_model(wj.paper_model(), "paper.json")
+        >>> wj.load_model("paper.json").currencies
+        ('USD', 'EUR')
+    """
     return model_from_document(read_model_document(path))
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write a model file, atomically and to full precision."""
+    """Write a model file, atomically and to full precision.
+
+    A model with no clock, Gaussian rates or index curve is written as version 1, and any other
+    as version 2.
+
+    Args:
+        model: A single model. To keep its market and settings too, use `Fit.save`.
+        path: Where to write.
+
+    Example:
+        >>> wj.save_model(wj.hull_white(rate=0.03, reversion=0.05, vol=0.01), "rates.json")
+    """
     write_atomically(path, model_text(model))
 
 
 def model_from_document(document: ModelDocument) -> Model:
-    return Model(
-        currencies=document.currencies,
-        measure=document.measure,
-        spots=document.spots,
-        h=document.h,
-        curves={currency: Curve(*pillars) for currency, pillars in document.curves.items()},
-        factors=[Factor(**values) for values in document.factors],
-    )
+    clocks = [clock and Clock(*clock) for clock in document.clocks]
+    try:
+        return Model(
+            currencies=document.currencies,
+            measure=document.measure,
+            spots=document.spots,
+            h=document.h,
+            curves={name: Curve(*pillars) for name, pillars in document.curves.items()},
+            index_curves={name: Curve(*pillars) for name, pillars in document.index_curves.items()},
+            factors=[Factor(**v, clock=c) for v, c in zip(document.factors, clocks, strict=True)],
+            parts=_parts(document),
+            date=document.date,
+        )
+    except InputError as error:
+        raise InputError(f"{document.source}: {error}") from None
+
+
+def _parts(document: ModelDocument) -> list[Part]:
+    parts = []
+    for kind in PARTS:
+        if (table := entry(document.content, kind.key, default=None)) is not None:
+            try:
+                parts.append(kind.from_entry(table, document.currencies))
+            except InputError as error:
+                cause = str(error).removeprefix(f"{kind.key}: ")
+                raise InputError(f"{kind.key}: {cause}") from None
+    return parts
 
 
 def model_text(model: Model, calibration: dict[str, Any] | None = None) -> str:
     """The text of a model file, optionally with a record of how the model was calibrated."""
     if not isinstance(model, Model) or np.ndim(model.spots) != 1:
         raise InputError("only a single Model can be saved. Pass one, such as `fit.model`.")
+    for part in model.parts:
+        if type(part) not in PARTS:
+            raise InputError(
+                f"a model file cannot hold the model's {part.key}. Register its class."
+            )
+    # A reader of version 1 would pass over these, and misprice.
+    extensions = [*model.parts, *model.index_curves, *(factor.clock for factor in model.factors)]
     content: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if any(item is not None for item in extensions) else 1,
+        **({} if model.date is None else {"valuation_date": model.date.isoformat()}),
         "measure": model.measure,
         "currencies": {name: _currency(model, i) for i, name in enumerate(model.currencies)},
         "factors": [_factor(factor, model.currencies) for factor in model.factors],
+        **{part.key: part.entry(model.currencies) for part in model.parts},
     }
     try:
-        parse_model_document(content)
+        _parts(parse_model_document(content))
     except InputError as error:
         raise InputError(f"the model was not saved, as it would not load again: {error}") from None
     if calibration is not None:
@@ -59,17 +117,20 @@ def model_text(model: Model, calibration: dict[str, Any] | None = None) -> str:
 
 
 def _currency(model: Model, index: int) -> dict[str, Any]:
-    entry: dict[str, Any] = {"spot": float(model.spots[index]), "h": float(model.h[index])}
-    if (curve := model.curves[index]) is not None:
-        entry["curve"] = {"times": curve.times.tolist(), "discounts": curve.discounts.tolist()}
-    return entry
+    table: dict[str, Any] = {"spot": model.spots.tolist()[index], "h": model.h.tolist()[index]}
+    for key, curve in (("curve", model.curves[index]), ("index_curve", model.index_curves[index])):
+        if curve is not None:
+            table[key] = {"times": curve.times.tolist(), "discounts": curve.discounts.tolist()}
+    return table
 
 
 def _factor(factor: Factor, currencies: tuple[str, ...]) -> dict[str, Any]:
-    entry = {
+    table = {
         name: np.asarray(getattr(factor, name)).tolist()
         for name in ("beta", "Sigma0", "M", "Q", "R")
     }
     for name in ("A", "H"):
-        entry[name] = dict(zip(currencies, getattr(factor, name).tolist(), strict=True))
-    return entry
+        table[name] = dict(zip(currencies, getattr(factor, name).tolist(), strict=True))
+    if (clock := factor.clock) is not None:
+        table["clock"] = {"times": clock.times.tolist(), "speeds": clock.speeds.tolist()}
+    return table

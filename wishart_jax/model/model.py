@@ -1,27 +1,50 @@
 """The multi-currency model."""
 
+import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
+import jax
 import numpy as np
 from jaxtyping import Array, Float
 
 from ..errors import InputError
 from ..numerics.precision import as_float
 from .curve import Curve
-from .display import as_html, as_text, is_displayable
-from .factor import Factor, is_concrete
+from .display import Table, as_html, as_text
+from .factor import Factor
+from .gaussian import GaussianRates
+from .part import Part
+from .tracing import is_concrete
 from .validation import check_currency, check_names
+
+_EPOCH = datetime.date(1900, 1, 1)
 
 
 class Model(eqx.Module):
-    """Independent Wishart factors that drive the short rates and FX rates of several currencies.
+    """Independent Wishart factors and other parts that drive short rates and FX rates.
 
-    `spots` holds the value of one unit of each currency in any common unit, and `h` the constant
-    part of each short rate (0 if left out). `curves` maps a currency to a `Curve` that it reprices
-    exactly; its `h` then has no effect. The factors' `M` is stated under the measure of the
-    currency `measure`, the first one by default.
+    A model is a pytree, so JAX can differentiate by it and map over it.
+
+    Args:
+        currencies: Their codes, in the order of every array that has an entry for each.
+        spots: The value of one unit of each currency, in any common unit.
+        factors: The Wishart factors. There may be none.
+        h: The constant part of each short rate; 0 if left out.
+        curves: By currency, a `Curve` to reprice exactly. That currency's `h` then has no effect.
+        measure: The currency under whose measure each `M` is stated; the first by default.
+        gaussian: Gaussian rates, and a lognormal part of the FX rates.
+        parts: Any further `Part`.
+        index_curves: By currency, the `Curve` that floating rates are projected from, as a
+            deterministic spread over the model's rates. Without one, the model's own rates are.
+        date: The valuation date, which lets trades have dates and calendars.
+
+    Example:
+        >>> paper = wj.paper_model()
+        >>> model = wj.Model(currencies=["USD", "EUR"], spots=[1.0, 1.1], factors=paper.factors)
+        >>> float(model.spot("EURUSD"))
+        1.1
     """
 
     currencies: tuple[str, ...] = eqx.field(static=True)
@@ -30,16 +53,24 @@ class Model(eqx.Module):
     h: Float[Array, " currencies"]
     curves: tuple[Curve | None, ...]
     factors: tuple[Factor, ...]
+    parts: tuple[Part, ...]
+    index_curves: tuple[Curve | None, ...]
+    # The date as a number of days. Were it static, each new day would compile everything again.
+    day: Float[Array, ""] | None
 
     def __init__(
         self,
         *,
         currencies: Sequence[str],
         spots: Any,
-        factors: Sequence[Factor],
+        factors: Sequence[Factor] = (),
         h: Any = None,
         curves: Mapping[str, Curve] | None = None,
         measure: str | None = None,
+        gaussian: GaussianRates | None = None,
+        parts: Sequence[Part] = (),
+        index_curves: Mapping[str, Curve] | None = None,
+        date: datetime.date | str | None = None,
     ) -> None:
         names = _all_of(str, currencies, 'currencies must be a list of codes, as ["USD", "EUR"].')
         self.currencies = tuple(name.strip().upper() for name in names)
@@ -54,13 +85,16 @@ class Model(eqx.Module):
         for name, size in sizes.items():
             if size != (count,):
                 raise InputError(f"{name} needs one entry for each of {', '.join(names)}.")
-        curves = curves or {}
-        wrong_curves = 'curves must give at most one Curve a currency, as {"USD": Curve(...)}.'
-        _all_of(Curve, curves.values() if isinstance(curves, Mapping) else None, wrong_curves)
-        by_index = {self.index(currency): curve for currency, curve in curves.items()}
-        if len(by_index) < len(curves):
-            raise InputError(wrong_curves)
-        self.curves = tuple(by_index.get(index) for index in range(count))
+        self.curves = self._by_position("curves", curves)
+        self.index_curves = self._by_position("index_curves", index_curves)
+        first = [] if gaussian is None else [gaussian]
+        self.parts = _all_of(GaussianRates, first, "gaussian must be a GaussianRates.")
+        self.parts += _all_of(Part, parts, "parts must be a list of Part objects.")
+        if sum(isinstance(part, GaussianRates) for part in self.parts) > 1:
+            raise InputError("a model has one GaussianRates. Put all the states in it.")
+        for part in self.parts:
+            part.check(self.currencies)
+        self.day = None if date is None else as_float(np.float64((_date(date) - _EPOCH).days))
         if is_concrete((self.spots, self.h)):
             for row in zip(self.currencies, self.spots.tolist(), self.h.tolist(), strict=True):
                 check_currency(*row)
@@ -92,15 +126,82 @@ class Model(eqx.Module):
         return self.spots[..., base] / self.spots[..., quote]
 
     @property
-    def state(self) -> tuple[Float[Array, "_ _"], ...]:
-        """Today's Σ of each factor."""
-        return tuple(factor.Sigma0 for factor in self.factors)
+    def gaussian(self) -> GaussianRates | None:
+        """The Gaussian rates among `parts`, if any."""
+        return next((part for part in self.parts if isinstance(part, GaussianRates)), None)
+
+    @property
+    def date(self) -> datetime.date | None:
+        """The valuation date, if the model has one. It cannot be read under a transformation."""
+        return None if self.day is None else _EPOCH + datetime.timedelta(round(float(self.day)))
+
+    @property
+    def state(self) -> tuple[Float[Array, "..."], ...]:
+        """Today's Σ of each factor and then, with Gaussian rates, the vector of their states."""
+        matrices = tuple(factor.Sigma0 for factor in self.factors)
+        return matrices if self.gaussian is None else (*matrices, 0 * self.gaussian.reversion)
+
+    def replace(self, **changes: Any) -> "Model":
+        """A checked copy, with some of the constructor's arguments changed."""
+
+        def by_name(curves: tuple[Curve | None, ...]) -> dict[str, Curve]:
+            pairs = zip(self.currencies, curves, strict=True)
+            return {name: curve for name, curve in pairs if curve is not None}
+
+        kept = {name: getattr(self, name) for name in ("currencies", "spots", "factors", "h")}
+        kept |= {"curves": by_name(self.curves), "index_curves": by_name(self.index_curves)}
+        kept |= {"measure": self.measure, "gaussian": self.gaussian}
+        kept["parts"] = [part for part in self.parts if part is not self.gaussian]
+        model = Model(**(kept | changes))
+        if "date" in changes or self.day is None:
+            return model
+        return eqx.tree_at(lambda m: m.day, model, self.day, is_leaf=lambda leaf: leaf is None)
 
     def __repr__(self) -> str:
-        return as_text(self) if is_displayable(self) else eqx.tree_pformat(self)
+        return as_text(self._tables()) if self._is_displayable() else eqx.tree_pformat(self)
 
     def _repr_html_(self) -> str | None:
-        return as_html(self) if is_displayable(self) else None
+        return as_html(self._tables()) if self._is_displayable() else None
+
+    def _by_position(self, name: str, curves: Any) -> tuple[Curve | None, ...]:
+        curves = curves or {}
+        complaint = f'{name} must give at most one Curve a currency, as {{"USD": Curve(...)}}.'
+        _all_of(Curve, curves.values() if isinstance(curves, Mapping) else None, complaint)
+        by_index = {self.index(currency): curve for currency, curve in curves.items()}
+        if len(by_index) < len(curves):
+            raise InputError(complaint)
+        return tuple(by_index.get(index) for index in range(len(self.currencies)))
+
+    def _is_displayable(self) -> bool:
+        """Whether this is one model with known values, and not a batch, a trace or a mask."""
+        leaves = [self.spots, self.h, *jax.tree.leaves(self)]
+        for factor in self.factors:
+            leaves += [factor.beta, factor.Sigma0, factor.M, factor.Q, factor.R, factor.A, factor.H]
+        for piece in (*self.parts, *(f.clock for f in self.factors if f.clock is not None)):
+            leaves += jax.tree.leaves(piece, is_leaf=lambda leaf: leaf is None)
+        arrays = all(isinstance(leaf, jax.Array | np.ndarray) for leaf in leaves)
+        return arrays and self.spots.ndim == 1 and is_concrete(leaves)
+
+    def _tables(self) -> list[Table]:
+        rates = [["currency", "spot", "h"]]
+        columns = self.spots.tolist(), self.h.tolist(), self.curves, self.index_curves
+        for currency, spot, h, curve, index_curve in zip(self.currencies, *columns, strict=True):
+            level = f"{h:.6g}" if curve is None else f"exact curve, {np.size(curve.times)} pillars"
+            rates.append([currency, f"{spot:.6g}", level + ", index curve" * bool(index_curve)])
+        dimensions = ",".join(str(factor.dimension) for factor in self.factors)
+        title = f"Model with factors {dimensions}, M under the {self.measure} measure"
+        title = title if self.factors else "Model with no Wishart factor"
+        tables = [(title + f", on {self.date}" if self.day else title, rates)]
+        for position, factor in enumerate(self.factors):
+            tables += factor.tables(f"factors[{position}]", self.currencies)
+        return tables + [table for part in self.parts for table in part.tables(self.currencies)]
+
+
+def _date(date: Any) -> datetime.date:
+    try:
+        return datetime.date.fromisoformat(str(date)[:10])
+    except ValueError:
+        raise InputError(f"date is {date!r}. Give a date, or text such as 2025-02-10.") from None
 
 
 def _all_of(kind: type, values: Any, complaint: str) -> tuple[Any, ...]:
@@ -112,17 +213,21 @@ def _all_of(kind: type, values: Any, complaint: str) -> tuple[Any, ...]:
 
 
 def change_measure(model: Model, currency: str) -> Model:
-    """The same model with `M` stated under another currency's measure. No price changes."""
+    """The same model with `M` stated under another currency's measure. No price changes.
+
+    Args:
+        model: The model.
+        currency: The currency whose measure to state `M` under.
+
+    Returns:
+        The restated model.
+
+    Example:
+        >>> wj.change_measure(wj.paper_model(), "EUR").measure
+        'EUR'
+    """
     stated, wanted = model.index(model.measure), model.index(currency)
     factors = [
         eqx.tree_at(lambda f: f.M, factor, factor.drift(stated, wanted)) for factor in model.factors
     ]
-    curves = zip(model.currencies, model.curves, strict=True)
-    return Model(
-        currencies=model.currencies,
-        spots=model.spots,
-        h=model.h,
-        factors=factors,
-        curves={name: curve for name, curve in curves if curve is not None},
-        measure=model.currencies[wanted],
-    )
+    return model.replace(factors=factors, measure=model.currencies[wanted])

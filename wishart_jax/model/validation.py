@@ -10,6 +10,7 @@ from ..errors import InputError
 MAX_DIMENSION = 10
 MAX_FACTORS = 32
 MAX_CURRENCIES = 64
+MAX_PIECES = 1000
 # A pillar for every day of 60 years fits.
 MAX_PILLARS = 25_000
 # Beta multiplies the rounding error of the matrix flow; the scalar closed form has no such limit.
@@ -76,8 +77,8 @@ def check_names(currencies: Sequence[str], measure: str, factor_count: int) -> N
     """Check a model's currencies, its measure and how many factors it has."""
     if not 1 <= len(currencies) <= MAX_CURRENCIES:
         raise InputError(f"currencies: give 1 to {MAX_CURRENCIES}, not {len(currencies)}.")
-    if not 1 <= factor_count <= MAX_FACTORS:
-        raise InputError(f"factors: give 1 to {MAX_FACTORS}, not {factor_count}.")
+    if factor_count > MAX_FACTORS:
+        raise InputError(f"factors: give up to {MAX_FACTORS}, not {factor_count}.")
     for currency in currencies:
         if not (currency.isascii() and currency.isalnum()):
             raise InputError(f"currency {currency[:20]!r} is not a code. Use letters, as in USD.")
@@ -108,6 +109,35 @@ def check_curve(times: Numbers, discounts: Numbers) -> None:
         raise InputError("curve: discounts must be positive. Give discount factors, not rates.")
     if times[0] == 0 and abs(discounts[0] - 1) > ROUNDING:
         raise InputError(f"curve: the discount at time 0 is {discounts[0]:g}. Make it 1.")
+
+
+def check_pieces(name: str, ends: tuple[int, ...], pieces: Mapping[str, tuple[int, ...]]) -> None:
+    """Check the shapes of a piecewise constant function's `times` and values."""
+    if len(ends) != 1 or ends[0] >= MAX_PIECES:
+        raise InputError(f"{name}: times must be a list of fewer than {MAX_PIECES} years.")
+    for label, shape in pieces.items():
+        if shape != (ends[0] + 1,):
+            raise InputError(
+                f"{name}: {label} needs {ends[0] + 1} pieces, one more than times, since the last "
+                "piece has no end."
+            )
+
+
+def check_ends(times: Numbers) -> None:
+    if not (np.all(np.isfinite(times)) and np.all(np.diff(times, prepend=0) > 0)):
+        raise InputError(
+            "times must be positive years in increasing order. Sort them; leave out 0."
+        )
+
+
+def check_clock(times: Numbers, speeds: Numbers) -> None:
+    check_pieces("clock", times.shape, {"speeds": speeds.shape})
+    try:
+        check_ends(times)
+    except InputError as error:
+        raise InputError(f"clock: {error}") from None
+    if not np.all((speeds > 0) & (speeds < 1e100)):
+        raise InputError("clock: speeds must be positive and finite. 1 is calendar time.")
 
 
 def _check_symmetric(name: str, matrix: Numbers) -> None:

@@ -72,7 +72,7 @@ class CarrMadan(eqx.Module):
         return in_chunks(self._grid, transform, max(1, _NODES_AT_ONCE // self.nodes))
 
     def _grid(self, transform: Transform) -> "StrikeGrid":
-        groups = len(transform.betas[0])
+        groups = transform.groups
         known = transform(jnp.broadcast_to(jnp.array([[0, 1, 0.5]], complex), (groups, 3))).real
         at_zero, at_one, at_half = known.T[:, :, None]
         variance = jnp.maximum(jax.lax.stop_gradient(4 * (at_zero + at_one - 2 * at_half)), 1e-40)
@@ -111,7 +111,7 @@ class CarrMadan(eqx.Module):
 
 
 def moments_exist(transform: Transform, powers: np.ndarray) -> Bool[Array, "groups powers"]:
-    return transform.exists(jnp.broadcast_to(powers, (len(transform.betas[0]), len(powers))))
+    return transform.exists(jnp.broadcast_to(powers, (transform.groups, len(powers))))
 
 
 class StrikeGrid(eqx.Module):

@@ -20,7 +20,8 @@ _NEAREST_SINGULARITY = 0.5
 def scale_and_reach(transform: Transform, decay: float) -> tuple[PerGroup, PerGroup]:
     """A u inside the nearest singularity, and one by which |φ| has fallen by exp(−decay)."""
     transform = jax.lax.stop_gradient(transform)
-    variance, rate = jnp.array(1e-20), jnp.array(1e-8)
+    variance, rate = jnp.full(transform.groups, 1e-20), jnp.full(transform.groups, 1e-8)
+    variance += sum(term.variance() for term in transform.terms)
     for matrices, beta in zip(transform.matrices, transform.betas, strict=True):
         K0, K1, S, _, C1, C2, Sigma0 = jnp.moveaxis(matrices, 2, 0)
         mean_state = Sigma0 + 0.25 * beta[..., None, None] * S

@@ -32,8 +32,23 @@ Coefficients = Float[Array, "groups 7 d d"]
 Problem = tuple[Matrices, Matrices, Matrices, Matrices, Scalars]
 
 
+class Term(eqx.Module):
+    """What a part other than the Wishart factors adds to the exponent, in closed form."""
+
+    exponent: Callable[[Array, Nodes], Nodes] = eqx.field(static=True)
+    coefficients: Float[Array, "groups _"]
+
+    def __call__(self, omega: Nodes) -> Nodes:
+        return self.exponent(self.coefficients, omega)
+
+    def variance(self) -> Float[Array, " groups"]:
+        """That of the normal law with the same exponent at ω = 0, ½ and 1."""
+        powers = jnp.broadcast_to(jnp.array([[0.0, 0.5, 1.0]]), (len(self.coefficients), 3))
+        return self(powers) @ jnp.array([4.0, -8.0, 4.0])
+
+
 class Transform(eqx.Module):
-    """ω ↦ Σ_factors [β ℓ/2 + tr(B Σ0)], for several groups, such as expiries, at once.
+    """ω ↦ Σ_factors [β ℓ/2 + tr(B Σ0)] + terms, for several groups, such as expiries, at once.
 
     A factor's `matrices` are K0, K1, S, C0, C1, C2 and Σ0, for K = K0 + ω K1 and
     C = C0 + ω C1 + ω² C2, with all but Σ0 multiplied by the maturity. Factors of one dimension are
@@ -42,9 +57,14 @@ class Transform(eqx.Module):
 
     matrices: tuple[Float[Array, "groups _ 7 _ _"], ...]
     betas: tuple[Float[Array, "groups _"], ...]
+    terms: tuple[Term, ...] = ()
+
+    @property
+    def groups(self) -> int:
+        return len(jax.tree.leaves(self)[0])
 
     def __call__(self, omega: Nodes) -> Nodes:
-        total = jnp.zeros_like(omega)
+        total = sum((term(omega) for term in self.terms), jnp.zeros_like(omega))
         for matrices, betas in zip(self.matrices, self.betas, strict=True):
             groups, count = betas.shape
             flat = matrices.reshape(groups * count, *matrices.shape[2:])
@@ -55,6 +75,8 @@ class Transform(eqx.Module):
     def exists(self, power: Float[Array, "groups nodes"]) -> Array:
         """Whether the moment at a real ω is finite."""
         finite = jnp.ones(power.shape, bool)
+        for term in self.terms:
+            finite &= jnp.isfinite(term(power))
         for matrices in jax.lax.stop_gradient(self.matrices):
             groups, count = matrices.shape[:2]
             flat = matrices.reshape(groups * count, *matrices.shape[2:])

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import PyTree
 
 from ..errors import InputError
-from ..model.factor import is_concrete
 from ..model.model import Model
+from ..model.tracing import is_concrete
 from ..numerics.precision import as_float, require_x64
 from ..numerics.sharding import sharded_map
 
@@ -84,6 +84,13 @@ def _layout(model: Model) -> dict[str, Any]:
         "the measure": model.measure,
         "factors of dimensions": [factor.dimension for factor in model.factors],
         "curves with pillars": [0 if curve is None else curve.times.size for curve in model.curves],
+        "index curves with pillars": [0 if c is None else c.times.size for c in model.index_curves],
+        "clocks with pieces": [
+            0 if f.clock is None else f.clock.speeds.size for f in model.factors
+        ],
+        "Gaussian states in": model.gaussian and model.gaussian.owners,
+        "parts of shapes": [(p.key, *(x.shape for x in jax.tree.leaves(p))) for p in model.parts],
+        "a date:": model.day is not None,
     }
 
 

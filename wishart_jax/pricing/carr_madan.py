@@ -2,15 +2,14 @@
 
 import warnings
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from ..errors import InputError, WishartWarning
 from ..model.admissibility import is_admissible
-from ..model.factor import is_concrete
 from ..model.model import Model
+from ..model.tracing import is_concrete
+from ..numerics.compiling import jit
 from ..numerics.fft import SAFE_DAMPING, CarrMadan, moments_exist
 from .transform import pair_transform
 
@@ -27,13 +26,13 @@ def explained(
         return values
     strikes, expiries = np.broadcast_arrays(strike, expiry)
     failed = np.isnan(values) & (strikes > 0) & (expiries > 0) & np.isfinite(strikes + expiries)
-    if not failed.any() or not jax.jit(is_admissible)(model):
+    if not failed.any() or not jit(is_admissible)(model):
         return values
     # A moment that has exploded stays so, which makes the longest expiry the one to try.
     longest = expiries[failed].max()
     powers = 1 + np.concatenate([[method.damping], _TRIED_DAMPINGS])
-    transform = jax.jit(pair_transform)(model, *model.pair_indices(pair), jnp.array([longest]))
-    exists = np.asarray(jax.jit(moments_exist)(transform, powers))[0]
+    transform = jit(pair_transform)(model, *model.pair_indices(pair), np.array([longest]))
+    exists = np.asarray(jit(moments_exist)(transform, powers))[0]
     if not exists[0]:
         raise InputError(
             f"damping {method.damping:g} needs the moment of order {powers[0]:g} of {pair}, which "

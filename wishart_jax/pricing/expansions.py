@@ -3,17 +3,16 @@
 Both are checked by their order of convergence to the Fourier price.
 """
 
-import functools
-
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..errors import InputError
+from ..model.gaussian import GaussianRates
 from ..model.model import Model
 from ..numerics import black
+from ..numerics.compiling import jit
 from ..numerics.inversion import ByStrike, PerGroup
 from ..numerics.perturbation import exponent_series
 from ..numerics.quadrature import Quadrature
@@ -23,6 +22,11 @@ from .bonds import checked, fx_forward
 
 # To second order the exponent is a quartic in ω, so five values give it.
 _POWERS = np.array([0.0, 1.0, -1.0, 0.5, 2.0])
+_NOT_EXPANDED = (
+    "the expansions hold for Wishart factors, clocks and Gaussian rates, and this model has "
+    "another "
+    "part. Use `implied_vol` with its default method."
+)
 
 
 class VolOfVolExpansion(eqx.Module):
@@ -36,7 +40,17 @@ class VolOfVolExpansion(eqx.Module):
 
     With constant rates this is the paper's formula. Stochastic rates are expanded too, and the
     forward and discount are exact. It is an approximation that does not check itself:
-    `implied_vol_error` gives its distance from the Fourier result.
+    `implied_vol_error` gives its distance from the Fourier result. Clocks and Gaussian rates enter
+    exactly; a model with any other part is refused.
+
+    Args:
+        order: 0, 1 or 2.
+
+    Example:
+        >>> model = wj.heston(spot=1.1, v0=0.01, kappa=1.0, theta=0.01, sigma=0.05, rho=0.0)
+        >>> method = wj.VolOfVolExpansion(order=0)
+        >>> round(float(wj.implied_vol(model, "EURUSD", 1.1, 1.0, method=method)), 6)
+        0.1
     """
 
     order: int = eqx.field(static=True, default=2, kw_only=True)
@@ -49,11 +63,16 @@ class VolOfVolExpansion(eqx.Module):
         return Quadrature()
 
     def sample(self, transform: Transform) -> "_Terms":
-        series = sum(map(_series, transform.matrices, transform.betas))
+        powers = jnp.broadcast_to(_POWERS, (transform.groups, len(_POWERS)))
+        series = jnp.zeros((3, *powers.shape))
+        series += sum(map(_series, transform.matrices, transform.betas))
+        for term in transform.terms:
+            if term.exponent is not GaussianRates.exponent:
+                raise InputError(_NOT_EXPANDED)
+            series = series.at[0].add(term(powers))
         kept = np.arange(3)[:, None, None] <= self.order
         v, a, b = jnp.einsum("ogp,cp->cog", series * kept, _to_coefficients())
-        bonds = jnp.broadcast_to(_POWERS[:2], (v.shape[1], 2))
-        return _Terms(transform(bonds), variance=v.sum(0), a1=a[1], a2=a[2], b=b[2])
+        return _Terms(transform(powers[:, :2]), variance=v.sum(0), a1=a[1], a2=a[2], b=b[2])
 
 
 def _series(matrices: Array, betas: Array) -> Float[Array, "3 groups powers"]:
@@ -103,23 +122,42 @@ def short_expiry_vol(
         vol² = V + s k/V + (c/3 − 5s²/(4V)) k²/V²
 
     With N = Q'R D, and summed over factors: V = tr(D²Σ), s = tr(D²NΣ) and
-    c = tr(D²Q'Q D²Σ) + tr((D²N + N'D²) NΣ). The expiry enters through the forward alone. Where the
-    parabola is not positive the vol is NaN.
+    c = tr(D²Q'Q D²Σ) + tr((D²N + N'D²) NΣ). A clock multiplies V, s and c by the first, second
+    and third power of today's speed, and Gaussian rates add today's |a_i − a_j|² to V.
+
+    Args:
+        model: The model. A part other than Gaussian rates is refused.
+        pair: Two of its currencies, the base first.
+        strike: In quote currency per unit of base.
+        expiry: In years. It enters through the forward alone.
+
+    Returns:
+        The vols, in the broadcast shape; NaN where the parabola is not positive.
+
+    Example:
+        >>> model = wj.heston(spot=1.1, v0=0.01, kappa=1.0, theta=0.02, sigma=0.2, rho=-0.3)
+        >>> round(float(wj.short_expiry_vol(model, "EURUSD", 1.1, 0.01)), 6)
+        0.1
     """
     strike, expiry = numbers(model, strike=strike, expiry=expiry)
+    if any(part is not model.gaussian for part in model.parts):
+        raise InputError(_NOT_EXPANDED)
     forward = fx_forward(model, pair, expiry)
     return _short_expiry_vol(model, model.pair_indices(pair), strike, forward)
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@jit
 def _short_expiry_vol(model: Model, pair: tuple[int, int], strike: Array, forward: Array) -> Array:
     traces = jnp.zeros(3)
     for factor in model.factors:
         D = factor.A[pair[1]] - factor.A[pair[0]]
         square, N = D @ D, factor.Q.T @ factor.R @ D
         convexity = square @ factor.Q.T @ factor.Q @ square + (square @ N + N.T @ square) @ N
-        traces += jnp.einsum("nij,ji", jnp.stack([square, square @ N, convexity]), factor.Sigma0)
+        own = jnp.einsum("nij,ji", jnp.stack([square, square @ N, convexity]), factor.Sigma0)
+        traces += own * factor.speed(0.0) ** np.arange(1, 4)
     V, s, c = traces
+    if (gaussian := model.gaussian) is not None:
+        V += jnp.sum((gaussian.A[pair[1], 0] - gaussian.A[pair[0], 0]) ** 2)
     x = jnp.log(jnp.divide(*jnp.broadcast_arrays(strike, forward))) / V
     variance = V + s * x + (c / 3 - 1.25 * s**2 / V) * x**2
     return checked(model, jnp.isfinite(variance), jnp.sqrt(variance))

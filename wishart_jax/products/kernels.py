@@ -14,8 +14,9 @@ from jaxtyping import Array, Float, Int
 from ..model.admissibility import nan_unless
 from ..model.model import Model
 from ..numerics import black
-from ..pricing.bond_options import exchange_time_value, intrinsic
+from ..pricing.bond_options import exchange_time_value
 from ..pricing.bonds import log_discount
+from ..pricing.coupon_bonds import intrinsic
 from ..pricing.fx_options import DEFAULT_METHOD, PRICE_TOLERANCE
 from ..pricing.transform import bond_exponent, pair_transform
 from .compiling import light_jit

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from ..model.model import Model
-from ..pricing.bonds import bond_price
+from ..pricing.future_bonds import bond_price
 
 ByPath = Float[Array, "paths times"]
 

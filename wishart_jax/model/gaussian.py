@@ -1,0 +1,221 @@
+"""Gaussian short rates and lognormal FX, as a part of a model.
+
+With g_n(u) = (1 − exp(−κ_n u))/κ_n, a bond's vol is −b_c, where b_c(t, T) = Σ vol_n g_n(T − t) over
+the states of currency c. The forward of a pair has the total variance ∫ |a_i − a_j + b_i − b_j|²
+dt. Checked against Runge-Kutta figures, and QuantLib's Hull-White and G2 models.
+"""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Inexact, Int
+
+from ..errors import InputError
+from ..numerics.decay import duration, duration_moments
+from ..numerics.gradients import by_rows
+from ..numerics.precision import as_float
+from .display import Table, matrix_text
+from .gaussian_entry import check_gaussian, check_gaussian_shapes, parse_gaussian
+from .part import Part
+from .pieces import boundaries, in_piece
+from .tracing import is_concrete
+
+
+class GaussianRates(Part):
+    """Ornstein-Uhlenbeck states in the short rates, correlated with each other and with FX.
+
+    State n starts at 0 and is added to the short rate of its owner c(n). With Z a vector of
+    Brownian motions under currency i's measure,
+
+        dx_n = (−κ_n x_n − vol_n · (a_i − a_c(n))) dt + vol_n · dZ,
+
+    and the return of currency j priced in currency i gains (a_i − a_j) · dZ. Alone, this is
+    Hull-White or G2 in each currency with lognormal FX.
+
+    Args:
+        owners: The currency of each state. A currency may have any number, or none.
+        reversion: κ of each state, per year. It may be 0 or negative.
+        vol: Normal vols, of shape (states, pieces, Brownian motions).
+        A: The rows a_c, of shape (currencies, pieces, Brownian motions), in the model's order.
+        times: The ends of all pieces but the last, in years.
+
+    Example:
+        >>> rates = wj.GaussianRates(
+        ...     owners=["USD"], reversion=[0.03], vol=[[[0.01, 0.0]]],
+        ...     A=[[[0.0, 0.0]], [[0.02, 0.08]]],
+        ... )
+        >>> model = wj.Model(currencies=["USD", "EUR"], spots=[1.0, 1.1], gaussian=rates)
+        >>> round(float(wj.rate_vol(model, "USD")), 6)
+        0.01
+    """
+
+    key: ClassVar[str] = "gaussian"
+
+    owners: tuple[str, ...] = eqx.field(static=True)
+    times: Float[Array, " ends"]
+    reversion: Float[Array, " states"]
+    vol: Float[Array, "states pieces motions"]
+    A: Float[Array, "currencies pieces motions"]
+
+    def __init__(
+        self,
+        *,
+        A: Any,
+        owners: Sequence[str] = (),
+        reversion: Any = (),
+        vol: Any = (),
+        times: Any = (),
+    ) -> None:
+        if isinstance(owners, str) or not all(isinstance(owner, str) for owner in owners):
+            raise InputError('owners must be a list of currencies, one a state, as ["USD", "USD"].')
+        self.owners = tuple(owner.strip().upper() for owner in owners)
+        self.times, self.A = as_float(times, "times"), as_float(A, "A")
+        self.reversion, vol = as_float(reversion, "reversion"), as_float(vol, "vol")
+        self.vol = vol if vol.size or self.owners else jnp.zeros((0, *self.A.shape[1:]))
+        values = {name: getattr(self, name) for name in ("times", "reversion", "vol", "A")}
+        check_gaussian_shapes(len(self.owners), {name: v.shape for name, v in values.items()})
+        if is_concrete(values):
+            check_gaussian({name: np.asarray(value) for name, value in values.items()})
+
+    def ownership(self, currencies: tuple[str, ...]) -> Float[np.ndarray, "currencies states"]:
+        """1 where a state belongs to a currency, and 0 elsewhere."""
+        owned = [[owner == currency for owner in self.owners] for currency in currencies]
+        return np.array(owned, float).reshape(len(currencies), len(self.owners))
+
+    def durations(self, tenor: ArrayLike) -> Float[Array, "... states"]:
+        """g_n(tenor): how far the log of its owner's bond falls when state n rises by 1."""
+        tenor = jnp.asarray(tenor)[..., None]
+        return duration(self.reversion.reshape((1,) * (tenor.ndim - 1) + (-1,)), tenor)
+
+    def step_covariance(
+        self, start: Float[Array, ""], end: Float[Array, ""]
+    ) -> Float[Array, "noises noises"]:
+        """The covariance of the noise that arrives from `start` to `end`, in this order:
+
+            X_n = ∫ exp(−κ_n (end − t)) vol_n · dZ
+            Y_n = ∫ g_n(end − t) vol_n · dZ
+            V_c = ∫ a_c · dZ
+
+        Under currency i's measure, with m(U) = −cov(U, V_i − V_c(n)), the step is exactly
+
+            x_n(end) = exp(−κ_n (end − start)) x_n + X_n + m(X_n)
+            ∫ x_n dt = g_n(end − start) x_n + Y_n + m(Y_n)
+
+        and the return of j priced in i gains V_i − V_j, less half its variance.
+        """
+        states = len(self.owners)
+        constant, own = np.eye(states + 1)[:1], np.eye(states + 1)[1:]
+        decay = constant - self.reversion[:, None] * own
+        profiles = jnp.concatenate([decay, own, np.repeat(constant, len(self.A), axis=0)])
+        rows = jnp.concatenate([self.vol, self.vol, self.A])
+        overlaps = jnp.einsum("ia,pab,jb->pij", profiles, self._moments(start, end), profiles)
+        return (overlaps * jnp.einsum("ipm,jpm->pij", rows, rows)).sum(0)
+
+    def variance(
+        self,
+        fx: Float[Array, " currencies"],
+        states: Float[Array, " states"],
+        start: Float[Array, ""],
+        end: Float[Array, ""],
+    ) -> Float[Array, ""]:
+        """The variance of Σ fx_c V_c + Σ states_n Y_n; see `step_covariance`."""
+        spot = (fx[:, None, None] * self.A).sum(0, keepdims=True)
+        rows = jnp.concatenate([spot, states[:, None, None] * self.vol]).swapaxes(0, 1)
+        return (self._moments(start, end) * (rows[:, :, None] * rows[:, None]).sum(-1)).sum()
+
+    def coefficients(
+        self,
+        currencies: tuple[str, ...],
+        base: Int[Array, " groups"],
+        quote: Int[Array, " groups"],
+        expiry: Float[Array, " groups"],
+    ) -> Float[Array, "groups 3"]:
+        """Half the variance of each currency's ∫r (a bond's exponent), and of the forward."""
+        of_base, of_quote = (jax.nn.one_hot(index, len(currencies)) for index in (base, quote))
+        rates = jnp.stack([of_quote, of_base, of_quote - of_base], axis=1)
+        rates = rates.reshape(-1, len(currencies))
+        fx = rates * np.tile([0.0, 0.0, 1.0], len(expiry))[:, None]
+        rows = fx, rates @ self.ownership(currencies), jnp.repeat(expiry, 3)
+        return 0.5 * by_rows(_variance_from_today, self, rows).reshape(-1, 3)
+
+    @staticmethod
+    def exponent(
+        coefficients: Float[Array, "groups 3"], omega: Inexact[Array, "groups nodes"]
+    ) -> Inexact[Array, "groups nodes"]:
+        domestic, foreign, forward = coefficients.T[:, :, None]
+        return (1 - omega) * (domestic - omega * forward) + omega * foreign
+
+    def shocks(
+        self,
+        currencies: tuple[str, ...],
+        fx: Float[Array, " currencies"],
+        rates: Float[Array, " currencies"],
+        time: Float[Array, ""],
+        tenor: Float[Array, ""],
+    ) -> Float[Array, " noises"]:
+        exposures = duration(self.reversion * tenor, jnp.ones(()))
+        weights = jnp.concatenate([fx, (rates @ self.ownership(currencies)) * exposures])
+        rows = jnp.concatenate([self.A, self.vol])
+        return (weights[:, None, None] * in_piece(self.times, time)[None, :, None] * rows).sum(
+            (0, 1)
+        )
+
+    def check(self, currencies: tuple[str, ...]) -> None:
+        known = ", ".join(currencies)
+        if len(self.A) != len(currencies):
+            raise InputError(f"gaussian: A needs one entry for each of {known}.")
+        for owner in self.owners:
+            if owner not in currencies:
+                raise InputError(
+                    f"gaussian: a state belongs to {owner[:20]!r}. Use one of {known}."
+                )
+
+    def positives(self) -> list[Float[Array, " _"]]:
+        return [jnp.diff(self.times, prepend=0.0)]
+
+    def tables(self, currencies: tuple[str, ...]) -> list[Table]:
+        ends = ", ".join(f"{time:.4g}" for time in self.times.tolist())
+        title = "gaussian" + f", a row for each piece (they end at {ends})" * bool(ends)
+        columns = self.owners, self.reversion.tolist(), np.asarray(self.vol)
+        states = [[c, f"{k:.4g}", matrix_text(vol)] for c, k, vol in zip(*columns, strict=True)]
+        loadings = [
+            [c, matrix_text(A)] for c, A in zip(currencies, np.asarray(self.A), strict=True)
+        ]
+        tables = [(f"{title}: FX loadings", [["currency", "A"], *loadings])]
+        return [(f"{title}: states", [["currency", "reversion", "vol"], *states])][
+            : len(states)
+        ] + tables
+
+    def entry(self, currencies: tuple[str, ...]) -> dict[str, Any]:
+        columns = self.owners, self.reversion.tolist(), self.vol.tolist()
+        return {
+            "times": self.times.tolist(),
+            "states": [
+                {"currency": owner, "reversion": reversion, "vol": vol}
+                for owner, reversion, vol in zip(*columns, strict=True)
+            ],
+            "A": dict(zip(currencies, self.A.tolist(), strict=True)),
+        }
+
+    @classmethod
+    def from_entry(cls, table: Any, currencies: tuple[str, ...]) -> Self:
+        return cls(**parse_gaussian(table, currencies))
+
+    def _moments(
+        self, start: Float[Array, ""], end: Float[Array, ""]
+    ) -> Float[Array, "pieces profiles profiles"]:
+        """∫ f f' over each piece's share of the step, for f = (1, g_n(end − t))."""
+        left = end - boundaries(self.times, start, end)
+        first, second = duration_moments(self.reversion, left)
+        top = jnp.concatenate([left[:, None], first], axis=1)[:, None]
+        moments = jnp.concatenate([top, jnp.concatenate([first[:, :, None], second], 2)], axis=1)
+        return moments[:-1] - moments[1:]
+
+
+def _variance_from_today(part: GaussianRates, row: tuple[Array, Array, Array]) -> Float[Array, ""]:
+    fx, states, expiry = row
+    return part.variance(fx, states, jnp.zeros(()), expiry)
