@@ -7,7 +7,7 @@ import QuantLib as ql
 
 from tests.market.samples import flat_rates, market_of, smile_rows
 from wishart_jax.errors import InputError
-from wishart_jax.market.conventions.calendars import option_dates
+from wishart_jax.market.conventions.fx_dates import option_dates
 
 DATE = "date,,,,2026-03-03"
 SWAPS = {"1M": 0.037, "6M": 0.036, "1Y": 0.035, "18M": 0.0345, "5Y": 0.036, "10Y": 0.039}

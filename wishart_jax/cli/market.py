@@ -24,7 +24,7 @@ def market(
 
     understood = read_market(files, **market_flags)
     sys.stdout.write(understood.to_csv(spreads=spreads))
-    from ..market.checks.review import review  # SciPy loads only once the input has been accepted.
+    from ..market.review import review  # SciPy loads only once the input has been accepted.
 
     notes, doubts = review(understood)
     for note in (*understood.notes, *notes):

@@ -1,26 +1,26 @@
 """Cap quotes with their schedules and strikes."""
 
-import datetime
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from ..errors import InputError
-from .conventions.calendars import pillar_time
-from .curves.discount_curve import DiscountCurve
-from .quotes import Quote
+from .conventions.rates import rate_conventions
+from .conventions.schedules import cap_schedule
+from .curves.discount_curve import par_rate
+from .curves.linked import Curves
+from .quotes import Quote, rate_strike
 from .tenors import tenor_years
 
-# A tenor with more strikes than this belongs to a whole cap surface, whose far wings would swamp
-# the FX quotes and which the model is not meant to fit.
+# A tenor with more strikes than this belongs to a whole cap surface, which is thinned by default.
 MOST_STRIKES = 3
 
 
 class CapQuote(NamedTuple):
     """A cap's flat normal vol. Caplet n runs from `times[n]` to `times[n + 1]`.
 
-    The first period is already left out. An ATM strike is the par rate of the other periods.
+    It pays for `accruals[n]` years. The first period is already left out. `forward` is the par
+    rate of the other periods, projected from the index curve, and so the ATM strike.
     """
 
     currency: str
@@ -31,34 +31,37 @@ class CapQuote(NamedTuple):
     vol: float
     spread: float | None
     source: Quote
+    accruals: tuple[float, ...] = ()
+    forward: float = math.nan
 
 
-def tenor_caps(
-    quotes: Sequence[Quote],
-    period: str,
-    curve: DiscountCurve,
-    date: datetime.date | None,
-    *,
-    all_strikes: bool,
-) -> list[CapQuote]:
+def tenor_caps(quotes: Sequence[Quote], curves: Curves, *, all_strikes: bool) -> list[CapQuote]:
     """The caps of one currency and tenor; of a whole surface, only the one nearest the money."""
-    first = quotes[0]
+    first, currency = quotes[0], quotes[0].name
+    cap_doubts(currency, curves)
+    period = rate_conventions(currency, curves.stated).cap_period
     periods = tenor_years(first.tenor) / tenor_years(period)
-    if not 2 <= round(periods) <= 1200 or abs(periods - round(periods)) > 1e-9:
+    # Periods of days or weeks, such as Mexico's 28 days, start with a stub.
+    is_whole = period[-1] in "DW" or abs(periods - round(periods)) < 1e-9
+    if not (2 - 1e-9 <= periods <= 1400 and is_whole):
         raise InputError(
             f"{first.place}: a {first.tenor} cap is not two or more whole periods of {period}. "
-            f"Remove it, or set the period with --convention {first.name}:cap_period=TENOR."
+            f"Remove it, or set the period with --convention {currency}:cap_period=TENOR."
         )
-    count, unit = int(period[:-1]), period[-1]
-    ends = [f"{count * n}{unit}" for n in range(1, round(periods) + 1)]
-    times = tuple(pillar_time(date, first.name, end) for end in ends)
-    discounts = curve.discount(times)
-    par = float((discounts[0] - discounts[-1]) / (np.diff(times) @ discounts[1:]))
+    whole = cap_schedule(curves.date, currency, None, first.tenor, period, curves.stated)
+    times, accruals, discount = whole.times[1:], whole.accruals[1:], curves.curve(currency)
+    par = par_rate(times, accruals, curves.index_curve(currency) or discount, discount)
     caps = [
-        CapQuote(q.name, q.tenor, q.quote, times, strike, q.value, q.spread, q)
+        CapQuote(currency, q.tenor, q.quote, times, strike, q.value, q.spread, q, accruals, par)
         for q in quotes
-        for strike in [par if q.quote == "ATM" else float(q.quote)]
+        for strike in [rate_strike(q.quote, par)]
     ]
     if all_strikes or len(caps) <= MOST_STRIKES:
         return caps
     return [min(caps, key=lambda cap: abs(cap.strike - par))]
+
+
+def cap_doubts(currency: str, curves: Curves) -> list[str]:
+    """Warnings about the caps' day count; an error if it is not known."""
+    names = ["cap_day_count"] if curves.date else []
+    return rate_conventions(currency, curves.stated).doubts(names, lenient=curves.lenient)

@@ -1,7 +1,7 @@
-"""A day's quotes, and the spots, curves, vols and caps that they imply."""
+"""A day's quotes, and the spots, curves, vols, caps and swaptions that they imply."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
@@ -12,15 +12,17 @@ import numpy as np
 from ..errors import InputError
 from . import display
 from .caps import CapQuote, tenor_caps
-from .conventions.calendars import option_times
-from .conventions.stated import Conventions, cap_period, pair_conventions
+from .conventions.fx_dates import option_times
+from .conventions.rates import OVERNIGHT, rate_conventions
+from .conventions.stated import VOL_CONVENTIONS, Conventions, pair_conventions
+from .correlations import CorrelationQuote
 from .curves.discount_curve import DiscountCurve
 from .curves.linked import Curves
 from .names import inverse, parse_currency, parse_pair
 from .quotes import Quote, check_quote, quote_order
 from .smiles.vol_point import VolPoint
-from .spots import Spots
-from .tenors import tenor_years
+from .swaptions import SwapSchedule, SwaptionQuote, forward_swap, tenor_swaptions
+from .tenors import parse_tenor, swaption_tenors, tenor_years
 
 if TYPE_CHECKING:
     from .smiles.smile import Smile
@@ -33,7 +35,8 @@ class Market:
     """What `read_market` understood. It may be incomplete: `check` says whether it can be fitted.
 
     `stated` holds the conventions that the files gave, as (pair or currency, name, value).
-    `warnings` are doubts about the reading; `notes` say what was assumed or skipped.
+    `warnings` are doubts about the reading; `notes` say what was assumed or skipped. `saved`
+    marks the market of a fit, in which a convention that is not known is assumed, not asked for.
     """
 
     quotes: tuple[Quote, ...]
@@ -41,6 +44,7 @@ class Market:
     stated: tuple[tuple[str, str, str], ...] = ()
     warnings: tuple[str, ...] = field(default=(), compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    saved: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         for quote in self.quotes:
@@ -62,14 +66,40 @@ class Market:
     def spot(self, pair: str) -> float:
         """The spot of any pair, inverse or cross. Where a triangle does not close, USD legs win."""
         same = isinstance(pair, str) and len(pair) == 6 and pair[:3] == pair[3:]
-        return 1.0 if same else self._spots.rate(parse_pair(pair))
+        return 1.0 if same else self._curves.spots.rate(parse_pair(pair))
 
     def curve(self, currency: str) -> DiscountCurve:
         """The currency's discount curve, which reprices the market's FX forwards."""
         return self._curves.curve(parse_currency(currency))
 
+    def index_curve(self, currency: str) -> DiscountCurve | None:
+        """The curve that the currency's floating rates are projected from.
+
+        It is that of the term index that its caps and swaptions are on, if swaps on that are
+        quoted, and otherwise its own overnight curve. Those swaps reprice when they are projected
+        from it and discounted on `curve(currency)`.
+
+        Returns:
+            A curve like `curve(currency)`, or None if it is that same curve.
+        """
+        return self._curves.index_curve(parse_currency(currency))
+
+    def booking_conventions(self) -> list[list[str]]:
+        """What a trade's dates and day counts need, as rows of name, convention and value.
+
+        They are those stated, and the index of each currency whose quoted swaps are on another
+        than the usual one, so that a swap at a quoted par rate is worth nothing.
+        """
+        unused = (*VOL_CONVENTIONS, "pip")
+        rows = {(name, key): value for name, key, value in self.stated if key not in unused}
+        for currency, rates in self._curves.rates.items():
+            index = self._curves.index(currency)
+            if index != rate_conventions(currency, self.stated).index and rates.has_ois:
+                rows[currency, "index"] = OVERNIGHT
+        return [[*key, value] for key, value in sorted(rows.items())]
+
     def conventions(self, pair: str) -> Conventions:
-        return pair_conventions(parse_pair(pair), self._stated)
+        return pair_conventions(parse_pair(pair), self.stated)
 
     def vol_points(
         self, pairs: Names = None, min_tenor: str | None = "1M", max_tenor: str | None = "15Y"
@@ -92,22 +122,49 @@ class Market:
 
     def cap_quotes(self, currencies: Names = None, *, all_strikes: bool = False) -> list[CapQuote]:
         """The caps. Of over three strikes only the nearest to ATM counts, unless `all_strikes`."""
-        wanted = self.currencies if currencies is None else _parsed(currencies, parse_currency)
-        quotes = (quote for quote in self.quotes if quote.kind == "cap" and quote.name in wanted)
-        caps = []
-        for (currency, _), strikes in groupby(quotes, lambda quote: (quote.name, quote.tenor)):
-            period, curve = cap_period(currency, self._stated), self.curve(currency)
-            caps += tenor_caps(list(strikes), period, curve, self.date, all_strikes=all_strikes)
-        return caps
+        return [
+            cap
+            for quotes in self._by_tenor("cap", currencies)
+            for cap in tenor_caps(quotes, self._curves, all_strikes=all_strikes)
+        ]
+
+    def swaption_quotes(self, currencies: Names = None) -> list[SwaptionQuote]:
+        """The swaptions of some currencies, or of all, by currency, expiry, length and strike."""
+        groups = self._by_tenor("swaption", currencies)
+        return [found for quotes in groups for found in tenor_swaptions(quotes, self._curves)]
+
+    def swap_schedule(
+        self, currency: str, expiry_tenor: str | None, swap_tenor: str
+    ) -> SwapSchedule:
+        """The swap under a swaption, quoted or not.
+
+        Args:
+            currency: That of the swap.
+            expiry_tenor: The swaption's expiry, such as "5Y"; None for a swap from spot.
+            swap_tenor: The swap's length.
+
+        Returns:
+            `times`, the start and the fixed payments in years; `accruals`, their day-count
+            fractions; and `forward`, the par rate projected from the index curve.
+        """
+        if expiry_tenor is None:
+            expiry, length = None, parse_tenor(swap_tenor)
+        else:
+            expiry, length = swaption_tenors(f"{expiry_tenor}x{swap_tenor}")
+        return forward_swap(parse_currency(currency), expiry, length, self._curves)
+
+    def correlation_quotes(self) -> list[CorrelationQuote]:
+        """The correlations of rates with each other and with pairs."""
+        return [CorrelationQuote.of(quote) for quote in self.quotes if quote.kind == "correlation"]
 
     def check(
         self, pairs: Names = None, min_tenor: str | None = "1M", max_tenor: str | None = "15Y"
     ) -> list[str]:
         """Warnings about the quotes that a fit would use; an `InputError` if none is possible."""
-        from .checks.review import check_market
+        from .checks.market import check_market
 
         chosen = self._chosen_pairs(pairs)
-        return check_market(self, self._smiles(chosen, min_tenor, max_tenor), chosen)
+        return check_market(self._curves, self._smiles(chosen, min_tenor, max_tenor), chosen)
 
     def with_values(self, values: Mapping[Quote, float]) -> "Market":
         """A copy in which the given quotes have new values."""
@@ -119,29 +176,27 @@ class Market:
 
     def to_csv(self, *, spreads: bool = False) -> str:
         """A market file in full precision. With `spreads`, a sixth column makes it lossless."""
-        return display.market_csv(self, spreads)
+        return display.market_csv(self._curves, spreads)
 
     def to_frame(self) -> Any:
         """The quotes as a pandas frame."""
         return display.market_frame(self)
 
     def __repr__(self) -> str:
-        return display.market_summary(self)
+        return display.market_summary(self, self.pairs or self.currencies)
 
     def _repr_html_(self) -> str:
-        return display.market_html(self)
-
-    @cached_property
-    def _stated(self) -> dict[tuple[str, str], str]:
-        return {(name, convention): value for name, convention, value in self.stated}
-
-    @cached_property
-    def _spots(self) -> Spots:
-        return Spots(self.quotes)
+        remarks = [*(f"Warning: {warning}" for warning in self.warnings), *self.notes]
+        return display.market_html(self, repr(self), remarks)
 
     @cached_property
     def _curves(self) -> Curves:
-        return Curves(self.quotes, self._stated, self.date, self._spots)
+        return Curves(self.quotes, self.date, self.stated, self.saved)
+
+    def _by_tenor(self, kind: str, currencies: Names) -> Iterator[list[Quote]]:
+        wanted = self.currencies if currencies is None else _parsed(currencies, parse_currency)
+        quotes = (quote for quote in self.quotes if quote.kind == kind and quote.name in wanted)
+        return (list(found) for _, found in groupby(quotes, lambda q: (q.name, q.tenor)))
 
     def _chosen_pairs(self, pairs: Names) -> list[str]:
         wanted = self.pairs if pairs is None else _parsed(pairs, parse_pair)
@@ -167,7 +222,7 @@ class Market:
                 continue
             spot, conventions = self.spot(pair), self.conventions(pair)
             expiries, lengths = zip(
-                *(option_times(self.date, pair, t) for t in tenors), strict=True
+                *(option_times(self.date, pair, t, self.stated) for t in tenors), strict=True
             )
             base, other = (self.curve(c).discount(lengths).tolist() for c in (pair[:3], pair[3:]))
             for n, (tenor, quotes) in enumerate(tenors.items()):

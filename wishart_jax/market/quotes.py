@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 
 from ..errors import InputError
 from ..reading.numbers import parse_number, plain_decimal, shown
-from .tenors import tenor_years
+from .names import parse_currency, parse_pair
+from .tenors import SHORT_DATES, parse_tenor, swaption_tenors, tenor_years
 
-KINDS = ("spot", "curve", "forward", "vol", "cap")
+KINDS = ("spot", "curve", "forward", "vol", "cap", "swaption", "correlation")
 CURVE_QUOTES = ("discount", "zero", "ois", "basis")
 FORWARD_QUOTES = ("outright", "points")
+# The zero rate that a correlation with no tenor is about.
+CORRELATION_TENOR = "5Y"
 
 _DELTA = r"(?P<delta>[0-9]{1,2}(?:[.,][0-9]{1,4})?)(?:D|DELTA|Δ)?"
 _SHAPE = r"(?P<shape>RR|BF|FLY|CALL|PUT|C|P)"
@@ -26,6 +29,8 @@ _RANGES = {
     "ois": (-0.1, 2.0),
     "basis": (-0.1, 0.1),
     "cap": (0.0, 0.1),
+    "swaption": (0.0, 0.1),
+    "correlation": (-1 - 1e-12, 1 + 1e-12),
     "vol": (0.0, 3.0),
     "RR": (-1.0, 1.0),
     "BF": (-0.2, 1.0),
@@ -54,6 +59,64 @@ class Quote:
 
     def __str__(self) -> str:
         return " ".join(part for part in self.key if part)
+
+
+def parse_key(kind: str, name: str, tenor: str, quote: str) -> tuple[str, str, str, str]:
+    """The one spelling of a row of a market file, whose kind is one of `KINDS`."""
+    if kind == "spot":
+        return kind, parse_pair(name), "", ""
+    if kind == "vol":
+        return kind, parse_pair(name), parse_tenor(tenor), parse_vol_quote(quote)
+    if kind == "forward":
+        if quote.lower() not in FORWARD_QUOTES:
+            raise InputError(f"{shown(quote)} is not a forward quote. Use one of outright, points.")
+        return kind, parse_pair(name), parse_tenor(tenor), quote.lower()
+    currency = parse_currency(name)
+    if kind == "swaption":
+        return kind, currency, "x".join(swaption_tenors(tenor)), cap_label(quote)
+    if kind == "correlation":
+        other = parse_currency(quote) if len(quote.strip()) <= 3 else parse_pair(quote)
+        if other == currency:
+            raise InputError(f"{currency} is correlated with itself. Name another, or a pair.")
+        return kind, currency, parse_tenor(tenor or CORRELATION_TENOR), other
+    label = cap_label(quote) if kind == "cap" else curve_label(quote)
+    return kind, currency, parse_tenor(tenor), label
+
+
+def curve_label(text: str) -> str:
+    """One of `CURVE_QUOTES`, a swap on a term index (swap6M) or a tenor basis (basis3M/6M)."""
+    word = re.sub("[ _]", "", text.lower())
+    if word in CURVE_QUOTES:
+        return word
+    if match := re.fullmatch("swap([0-9]+[dwmy])", word):
+        return term_swap_label(match[1])
+    if match := re.fullmatch("basis([0-9]+[dwmy])/([0-9]+[dwmy])", word):
+        return tenor_basis_label(match[1], match[2])
+    raise InputError(
+        f"{shown(text)} is not a curve quote. Use one of {', '.join(CURVE_QUOTES)}; or name the "
+        "term indices, as in swap6M or basis3M/6M."
+    )
+
+
+def term_swap_label(period: str) -> str:
+    """The quote of a par swap on the index of this period."""
+    index = parse_tenor(period)
+    return "ois" if index in ("1D", *SHORT_DATES) else f"swap{index}"
+
+
+def tenor_basis_label(one: str, other: str) -> str:
+    """The quote of the rate on the longer of two indices less that on the shorter."""
+    shorter, longer = sorted(map(parse_tenor, (one, other)), key=tenor_years)
+    if shorter == longer:
+        raise InputError(f"a tenor basis needs two indices, but both are {shorter}.")
+    return f"basis{shorter}/{longer}"
+
+
+def indices_of(label: str) -> tuple[str, ...]:
+    """The period of a swap's index, or the two of a tenor basis; none for other curve quotes."""
+    if label in CURVE_QUOTES:
+        return ("1D",) if label == "ois" else ()
+    return tuple(label.removeprefix("swap").removeprefix("basis").split("/"))
 
 
 def parse_vol_quote(text: str) -> str:
@@ -90,13 +153,35 @@ def strike_label(strike: float) -> str:
 
 
 def cap_label(text: str) -> str:
-    """ATM, or a cap's strike as a plain decimal."""
-    if text.upper() == "ATM":
+    """A cap's or a swaption's strike: ATM, an offset such as ATM+50bp, or a plain decimal."""
+    label = text.upper().replace(" ", "").replace("−", "-").replace(",", ".")
+    if label == "ATM":
         return "ATM"
-    strike = parse_number(text.upper().removeprefix("K=").replace(",", "."))
+    if label[:4] in ("ATM+", "ATM-"):
+        offset = parse_number(label[3:])
+        if abs(offset.value) > 0.2:
+            raise InputError(f"{shown(text)} is not near the money. Give its unit, as in ATM+50bp.")
+        return offset_label(offset.value)
+    strike = parse_number(label.removeprefix("K="))
     if not -0.05 <= strike.value <= (1 if strike.unit else 0.2):
-        raise InputError(f"{shown(text)} is not a cap strike. Use ATM, a decimal like 0.02, or 2%.")
+        raise InputError(
+            f"{shown(text)} is not a cap strike or a swaption's. "
+            "Use ATM, ATM+50bp, a decimal like 0.02, or 2%."
+        )
     return plain_decimal(strike.value)
+
+
+def offset_label(offset: float) -> str:
+    """The label of a strike that is this far above the money."""
+    points = round(1e4 * offset, 4)
+    return f"ATM{points:+.10g}bp" if points else "ATM"
+
+
+def rate_strike(label: str, forward: float) -> float:
+    """The strike that a cap's or a swaption's label stands for."""
+    if not label.startswith("ATM"):
+        return float(label)
+    return forward + float(label[3:-2] or 0) / 1e4
 
 
 def split_label(label: str) -> tuple[float, str]:
@@ -115,6 +200,8 @@ def is_wing(label: str) -> bool:
 def check_quote(quote: Quote) -> None:
     """Refuse a value that no market has."""
     key = quote.quote if quote.kind in ("curve", "forward") else quote.kind
+    if quote.kind == "curve" and (indices := indices_of(key)):
+        key = "ois" if len(indices) == 1 else "basis"
     low, high = _RANGES[quote.quote[-2:] if key == "vol" and is_wing(quote.quote) else key]
     where = f"{quote.place}: {quote}" if quote.place else str(quote)
     if not low < quote.value < high:
@@ -137,14 +224,16 @@ def check_quote(quote: Quote) -> None:
 
 def quote_order(quote: Quote) -> tuple:
     """A sort key that makes a market independent of the order of its rows."""
-    years = tenor_years(quote.tenor) if quote.tenor else 0.0
+    years = [tenor_years(tenor) for tenor in quote.tenor.split("x") if tenor]
     number, shape = 0.0, quote.quote
     if quote.kind == "vol":
         number, shape = split_label(quote.quote)
         number = number if shape == "K" else -number if number else -math.inf
-    elif quote.kind == "cap":
-        number = -math.inf if quote.quote == "ATM" else float(quote.quote)
-    series = quote.quote == "basis"
+    elif quote.kind in ("cap", "swaption"):
+        # ATM comes first, then the offsets from it, then the strikes.
+        number = -math.inf if quote.quote == "ATM" else rate_strike(quote.quote, -1.0)
+    is_apart = quote.kind == "curve" and quote.quote not in ("discount", "zero", "ois")
+    series = quote.quote if is_apart else ""
     return (
         KINDS.index(quote.kind),
         quote.name,

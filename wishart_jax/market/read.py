@@ -3,6 +3,7 @@
 import datetime
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
@@ -63,7 +64,7 @@ def market_from_text(text: str, name: str = "the market") -> Market:
     if reading is None:
         raise InputError(f"{name} is not a market file: it lacks kind,name,tenor,quote,value.")
     reading.trusted = True
-    return merge([reading], parse_options(None, None, None, None, None))
+    return replace(merge([reading], parse_options(None, None, None, None, None)), saved=True)
 
 
 def _flattened(sources: Iterable[Any]) -> Iterator[Any]:

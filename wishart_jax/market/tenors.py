@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Callable
 from functools import lru_cache
 
 from ..errors import InputError
@@ -68,6 +69,44 @@ def tenor_years(text: str) -> float:
         return (2 + SHORT_DATES.index(tenor)) / 365
     count, unit = int(tenor[:-1]), tenor[-1]
     return count * _DAYS[unit] / 365 if unit in _DAYS else count * _MONTHS[unit] / 12
+
+
+def swaption_tenor(expiry: str, length: str) -> str:
+    """The one spelling of a swaption's expiry and its swap's length, such as 5Yx10Y."""
+    tenors = parse_tenor(expiry), parse_tenor(length)
+    if set(tenors) & set(SHORT_DATES) or sum(map(tenor_years, tenors)) > MAX_YEARS:
+        raise InputError(
+            f"{'x'.join(tenors)} is not a swaption. Give its expiry and its swap's length, such "
+            f"as 5Yx10Y, that come to at most {MAX_YEARS}Y."
+        )
+    return "x".join(tenors)
+
+
+@lru_cache(maxsize=4096)
+def swaption_tenors(text: str) -> tuple[str, str]:
+    """The expiry and the length, from 5Yx10Y, 5y 10y, 5Y10Y, 5Y/10Y and the like."""
+    match = re.fullmatch(r"([0-9.]+ ?[a-z]+)[ -]*([0-9.]+ ?[a-z]+)", text.strip().lower())
+    parts = re.split(" ?[x×*/:_]+ ?", text.strip().lower())
+    tenors = parts if len(parts) == 2 else match.groups() if match else ()
+    if len(tenors) != 2 or not all(map(find_tenor, tenors)):
+        raise InputError(
+            f"{shown(text)} is not a swaption's tenor. Give expiry and length, as in 5Yx10Y."
+        )
+    expiry, length = swaption_tenor(*tenors).split("x")
+    return expiry, length
+
+
+def tenor_matching(
+    start: datetime.date, day: datetime.date, end_of: Callable[[str], datetime.date], *others: str
+) -> str | None:
+    """The tenor in months or weeks, or among `others`, that ends on a day. Months come first."""
+    days = (day - start).days
+    months, weeks = days / 30.4375, days // 7
+    # Spot lags and holidays move an end by days, and at the Lunar New Year by more than a week.
+    counts = [(round(months), "M"), (int(months), "M"), *((weeks - n, "W") for n in (0, 1))]
+    tenors = [find_tenor(f"{n}{unit}") for n, unit in counts if n > 0 and (unit == "M" or n < 4)]
+    tenors += others if days < 14 else ()
+    return next((tenor for tenor in tenors if tenor and days > 0 and end_of(tenor) == day), None)
 
 
 def tenor_until(text: str, today: datetime.date | None, *, allow_today: bool = False) -> str:

@@ -1,126 +1,149 @@
-"""A currency's own curve, from its discounts, zero rates and overnight-index swaps."""
+"""The curve that puts some instruments at par, by Newton's method on all its pillars at once.
 
-import datetime
-import math
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import lru_cache, partial
-from typing import Any
+QuantLib's bootstrap would need its global evaluation date, which belongs to the caller.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from ...errors import InputError
-from ..conventions.calendars import calendar, days_in_year, pillar_time, swap_lag
 from ..quotes import Quote
-from .discount_curve import DiscountCurve, Pillar, payment_times, solve_pillar
+from .discount_curve import DiscountCurve, Pillar
 
-# Two quotes for one maturity are the same quote if their zero rates are this close.
-_SAME_RATE = 1e-4
-_QUANTLIB_DATE = threading.RLock()
-
-
-@lru_cache(maxsize=256)
-def own_curve(quotes: tuple[Quote, ...], date: datetime.date | None) -> DiscountCurve:
-    """The curve through one currency's `discount`, `zero` and `ois` quotes, sorted by tenor."""
-    currency = quotes[0].name
-    by_time: dict[float, Quote] = {}
-    for quote in quotes:
-        time = pillar_time(date, currency, quote.tenor)
-        first = by_time.setdefault(time, quote)
-        mixed = (first.quote == "ois") != (quote.quote == "ois")
-        if mixed or abs(_rate(first, time) - _rate(quote, time)) > _SAME_RATE:
-            raise InputError(
-                f"{first} ({first.place}) and {quote} ({quote.place}) conflict: both set the "
-                "curve at one maturity. Remove one."
-            )
-    swaps = [quote for quote in by_time.values() if quote.quote == "ois"]
-    pillars = [
-        Pillar(time, -time * _rate(quote, time), quote.tenor)
-        for time, quote in by_time.items()
-        if quote.quote != "ois"
-    ]
-    if swaps and date:
-        return _dated_curve(currency, pillars, swaps, date)
-    for swap in swaps:
-        time = pillar_time(None, currency, swap.tenor)
-        pillar = solve_pillar(pillars, time, swap.tenor, partial(_swap_value, swap.value, time))
-        if pillar is None:
-            raise InputError(
-                f"{swap.place}: no discount factor reprices {swap} at {swap.value:g}. "
-                "Check it against the quotes before it."
-            )
-        pillars.append(pillar)
-    return DiscountCurve.through(pillars)
+MAX_INSTRUMENTS = 2000
+_MAX_STEPS = 60
+# Newton's method squares the error, so a step this small leaves none.
+_LAST_STEP = 1e-9
+# Over a quarter or more, forward rates outside this range come from a bad quote.
+_FORWARD_RATES, _QUARTER = (-0.5, 3.0), 0.2
 
 
-@contextmanager
-def quantlib_today(date: datetime.date) -> Iterator[Any]:
-    """Set QuantLib's global date, and put back the caller's afterwards."""
-    import QuantLib as ql
+class Instrument(NamedTuple):
+    """At par when Σ amounts·P(ends)/P(starts) is `value`, on the curve P that is sought.
 
-    with _QUANTLIB_DATE:
-        settings = ql.Settings.instance()
-        before = settings.evaluationDate
-        settings.evaluationDate = ql.Date.from_date(date)
-        try:
-            yield settings.evaluationDate
-        finally:
-            # The null date means "today", and keeps following the clock.
-            settings.evaluationDate = ql.Date() if before == ql.Date.todaysDate() else before
+    It sets the pillar at `maturity`, whose search starts from the zero rate `guess`.
+    """
 
-
-def overnight_index(currency: str, curve: Any = None) -> Any:
-    import QuantLib as ql
-
-    day_count = ql.Actual360() if days_in_year(currency) == 360 else ql.Actual365Fixed()
-    handle = ql.YieldTermStructureHandle(curve) if curve else ql.YieldTermStructureHandle()
-    return ql.OvernightIndex("wishart", 0, ql.USDCurrency(), calendar(currency), day_count, handle)
+    quote: Quote
+    maturity: float
+    starts: Float[np.ndarray, " terms"]
+    ends: Float[np.ndarray, " terms"]
+    amounts: Float[np.ndarray, " terms"]
+    value: float
+    guess: float = 0.0
 
 
-def swap_helper(currency: str, tenor: str, rate: float) -> Any:
-    """An overnight deposit for 1D; otherwise a swap from spot with annual payments."""
-    import QuantLib as ql
+def bond(
+    quote: Quote, times: Sequence[float], coupons: Float[np.ndarray, " periods"], value: float = 1.0
+) -> Instrument:
+    """Coupons and one unit at the end, worth `value` at the start on the curve that is sought.
 
-    index = overnight_index(currency)
-    if tenor == "1D":
-        return ql.DepositRateHelper(rate, index)
-    period = ql.Period(tenor)
-    return ql.OISRateHelper(swap_lag(currency), period, rate, index, telescopicValueDates=True)
-
-
-def _rate(quote: Quote, time: float) -> float:
-    return -math.log(quote.value) / time if quote.quote == "discount" else quote.value
+    A par swap is such a bond when its floating leg pays the rate that it is discounted at.
+    """
+    ends, amounts = np.array(times[1:]), np.append(coupons[:-1], coupons[-1] + 1)
+    guess = float(np.log1p(np.maximum(coupons, -0.5)).sum() / (times[-1] - times[0]))
+    return Instrument(quote, times[-1], np.full(len(ends), times[0]), ends, amounts, value, guess)
 
 
-def _swap_value(rate: float, maturity: float, curve: DiscountCurve) -> float:
-    times = payment_times(maturity, 1.0)
-    discounts = curve.discount(times)
-    return float(rate * np.diff(times, prepend=0) @ discounts + discounts[-1] - 1)
+def floating_leg(
+    quote: Quote,
+    times: Sequence[float],
+    coupons: Float[np.ndarray, " periods"],
+    discount: DiscountCurve,
+) -> Instrument:
+    """The rate of the curve that is sought, worth as much as `coupons` under a known discount."""
+    fixings, payments = np.array(times[:-1]), np.array(times[1:])
+    discounts = discount.discount(payments)
+    value = float(discounts @ (1 + coupons))
+    guess = float(np.log1p(np.maximum(coupons, -0.5)).sum() / (times[-1] - times[0]))
+    return Instrument(quote, times[-1], payments, fixings, discounts, value, guess)
 
 
-def _dated_curve(
-    currency: str, pillars: Sequence[Pillar], swaps: Sequence[Quote], date: datetime.date
+def bootstrap(
+    instruments: Sequence[Instrument],
+    known: Sequence[Pillar] = (),
+    base: DiscountCurve | None = None,
 ) -> DiscountCurve:
-    import QuantLib as ql
+    """A curve through the `known` pillars and one more for each instrument.
 
-    day_count = ql.Actual365Fixed()
-    with quantlib_today(date) as today:
+    With a `base`, the pillars are those of a spread over it, and the result has the base's too.
+    """
+    if not instruments:
+        return base or DiscountCurve.through(known)
+    if len(instruments) > MAX_INSTRUMENTS:
+        raise InputError(
+            f"The {instruments[0].quote.name} curve has {len(instruments):,} swaps, past the "
+            f"limit of {MAX_INSTRUMENTS:,}. Keep the standard tenors, or give zero rates."
+        )
+    ordered = sorted(instruments, key=lambda instrument: instrument.maturity)
+    found = _solve(ordered, known, base)
+    if found is None:
+        quote = _first_at_fault(ordered, known, base)
+        raise InputError(
+            f"{quote.place}: the {quote.name} curve cannot be bootstrapped, since no discount "
+            f"factor reprices {quote} at {quote.value:g}. Check its unit, and the quotes before it."
+        )
+    curve = DiscountCurve.through([*known, *found])
+    if base is None:
+        return curve
+    tenors = {pillar.time: pillar.tenor for pillar in (*base.pillars, *found)}
+    logs = base.log_discount(list(tenors)) + curve.log_discount(list(tenors))
+    return DiscountCurve.through(map(Pillar, tenors, logs.tolist(), tenors.values()))
+
+
+def _first_at_fault(
+    instruments: Sequence[Instrument], known: Sequence[Pillar], base: DiscountCurve | None
+) -> Quote:
+    good, bad = 0, len(instruments)
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        good, bad = (middle, bad) if _solve(instruments[:middle], known, base) else (good, middle)
+    return instruments[good].quote
+
+
+def _solve(
+    instruments: Sequence[Instrument], known: Sequence[Pillar], base: DiscountCurve | None
+) -> list[Pillar] | None:
+    count = len(instruments)
+    maturities = np.array([instrument.maturity for instrument in instruments])
+    guesses = [0.0 if base else -i.guess * i.maturity for i in instruments]
+    nodes = np.array([*maturities, 0.0, *(pillar.time for pillar in known)])
+    logs = np.array([*guesses, 0.0, *(pillar.log_discount for pillar in known)])
+    order = np.argsort(nodes)
+    rows = np.repeat(np.arange(count), [len(instrument.ends) for instrument in instruments])
+    times = np.concatenate([[i.ends, i.starts] for i in instruments], axis=1)
+    amounts = np.concatenate([instrument.amounts for instrument in instruments])
+    values = np.array([instrument.value for instrument in instruments])
+    if base:
+        amounts = amounts * np.divide(*base.discount(times))
+    # A term's log of P(end)/P(start) is a weighted sum over the two pillars around each time.
+    after = np.clip(np.searchsorted(nodes[order], times), 1, len(nodes) - 1)
+    left, right = order[after - 1], order[after]
+    share, signs = (times - nodes[left]) / (nodes[right] - nodes[left]), np.array([[1], [-1]])
+    pillars, weights = np.vstack([left, right]), np.vstack([signs * (1 - share), signs * share])
+    # The Jacobian has one more column, which gathers the pillars that do not move.
+    cells = (rows * (count + 1) + np.minimum(pillars, count)).ravel()
+    for _ in range(_MAX_STEPS):
+        terms = amounts * np.exp((weights * logs[pillars]).sum(axis=0))
+        slopes = np.bincount(cells, (weights * terms).ravel(), count * (count + 1))
+        errors = np.bincount(rows, terms, count) - values
         try:
-            helpers = [(swap_helper(currency, q.tenor, q.value), q.tenor) for q in swaps]
-            for time, log_discount, tenor in pillars:
-                rate, days = math.expm1(-log_discount) / time, ql.Period(round(365 * time), ql.Days)
-                terms = (0, ql.NullCalendar(), ql.Unadjusted, False, day_count)
-                helpers.append((ql.DepositRateHelper(rate, days, *terms), tenor))
-            by_day = {helper.pillarDate() - today: (helper, tenor) for helper, tenor in helpers}
-            instruments = [helper for helper, _ in by_day.values()]
-            curve = ql.PiecewiseLogLinearDiscount(today, instruments, day_count)
-            return DiscountCurve.through(
-                Pillar(days / 365, math.log(curve.discount(today + days)), tenor)
-                for days, (_, tenor) in by_day.items()
-            )
-        except RuntimeError as error:
-            raise InputError(
-                f"The {currency} curve cannot be bootstrapped from its ois quotes. Check their "
-                f"units and look for an outlier. QuantLib says: {str(error)[:200]}"
-            ) from None
+            step = np.linalg.solve(slopes.reshape(count, -1)[:, :count], errors)
+        except np.linalg.LinAlgError:
+            return None
+        logs[:count] -= np.clip(step, -1, 1)
+        if np.abs(step).max() < _LAST_STEP:
+            break
+    else:
+        return None
+    lengths = np.diff(nodes[order])
+    rates = (-np.diff(logs[order]) / lengths)[(order[1:] < count) & (lengths > _QUARTER)]
+    if not np.all((_FORWARD_RATES[0] < rates) & (rates < _FORWARD_RATES[1])):
+        return None
+    return [
+        Pillar(instrument.maturity, log, instrument.quote.tenor)
+        for instrument, log in zip(instruments, logs.tolist(), strict=False)
+    ]

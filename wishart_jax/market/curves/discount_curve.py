@@ -1,15 +1,13 @@
 """A discount curve in NumPy, interpolated as the model interpolates it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-# Forward rates outside this range come from a bad quote, not from a market.
-FORWARD_RATE_RANGE = (-0.5, 3.0)
+from ...numerics.log_linear import log_discount
 
 
 class Pillar(NamedTuple):
@@ -20,7 +18,13 @@ class Pillar(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DiscountCurve:
-    """Discounts that are log-linear from (0, 1), with the last forward rate continued."""
+    """Discounts that are log-linear from (0, 1), with the last forward rate continued.
+
+    Attributes:
+        tenors: The tenor of the quote behind each pillar.
+        times: Years from the valuation date to each pillar.
+        discounts: The discount factor at each.
+    """
 
     tenors: tuple[str, ...]
     times: Float[np.ndarray, " pillars"]
@@ -35,47 +39,27 @@ class DiscountCurve:
 
     @property
     def pillars(self) -> list[Pillar]:
-        times, logs = self._nodes
-        return list(map(Pillar, times[1:].tolist(), logs[1:].tolist(), self.tenors))
+        return list(map(Pillar, self.times.tolist(), np.log(self.discounts).tolist(), self.tenors))
 
     def log_discount(self, time: Any) -> Any:
-        times, logs = self._nodes
-        last_slope = (logs[-1] - logs[-2]) / (times[-1] - times[-2])
-        return np.interp(time, times, logs) + last_slope * np.maximum(time - times[-1], 0)
+        return log_discount(self.times, self.discounts, np.asarray(time), np)
 
     def discount(self, time: Any) -> Any:
-        return np.exp(self.log_discount(np.asarray(time)))
+        return np.exp(self.log_discount(time))
 
     def zero_rate(self, time: Any) -> Any:
         """The continuously compounded rate to a positive time."""
-        return -self.log_discount(np.asarray(time)) / time
+        return -self.log_discount(time) / time
 
-    @cached_property
-    def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.append(0.0, self.times), np.append(0.0, np.log(self.discounts))
-
-
-def solve_pillar(
-    pillars: list[Pillar], time: float, tenor: str, mispricing: Callable[[DiscountCurve], float]
-) -> Pillar | None:
-    """The next pillar, such that an instrument is at par; None if no sane forward rate does it."""
-    from scipy.optimize import brentq
-
-    last = max((pillar for pillar in pillars if pillar.time < time), default=Pillar(0.0, 0.0, ""))
-
-    def with_rate(rate: float) -> Pillar:
-        return Pillar(time, last.log_discount - rate * (time - last.time), tenor)
-
-    def error(rate: float) -> float:
-        return mispricing(DiscountCurve.through([*pillars, with_rate(rate)]))
-
-    low, high = FORWARD_RATE_RANGE
-    with np.errstate(all="ignore"):
-        if not error(low) * error(high) < 0:
-            return None
-        return with_rate(brentq(error, low, high, xtol=1e-15))
+    def coupons(self, times: Sequence[float]) -> Float[np.ndarray, " periods"]:
+        """What one unit earns at this curve's rate from each time to the next."""
+        logs = self.log_discount(times)
+        return np.expm1(logs[:-1] - logs[1:])
 
 
-def payment_times(maturity: float, period: float) -> Float[np.ndarray, " payments"]:
-    """Times that step back from the maturity, so that a short period comes first."""
-    return maturity - period * np.arange(max(1, int(np.ceil(maturity / period - 0.1))))[::-1]
+def par_rate(
+    times: Sequence[float], accruals: Sequence[float], index: DiscountCurve, discount: DiscountCurve
+) -> float:
+    """The fixed rate that is worth as much as the index's, paid over the same periods."""
+    discounts = discount.discount(times[1:])
+    return float(index.coupons(times) @ discounts / (discounts @ np.asarray(accruals)))

@@ -7,9 +7,7 @@ from ...reading.numbers import is_missing, shown
 from ...reading.tables import Row, Table
 from ..conventions.stated import parse_convention
 from ..display import COLUMNS
-from ..names import parse_currency, parse_pair
-from ..quotes import CURVE_QUOTES, FORWARD_QUOTES, KINDS, cap_label, parse_vol_quote
-from ..tenors import parse_tenor
+from ..quotes import CURVE_QUOTES, KINDS, parse_key
 from .reading import Entry, Reading, StatedConvention, check_value_count, located
 
 _ALL_KINDS = ("date", *KINDS, "convention")
@@ -88,28 +86,12 @@ def _read_row(fields: dict[str, str], place: str, reading: Reading) -> None:
     if kind == "convention":
         reading.conventions.append(StatedConvention(*parse_convention(name, quote, value), place))
         return
-    name = parse_currency(name) if kind in ("curve", "cap") else parse_pair(name)
     if kind == "spot" and tenor.lower() not in ("", "spot", "sp", "0", "0d"):
         raise InputError(f"a spot has no tenor. Remove {shown(tenor)}, or make the row a forward.")
-    key = (
-        (kind, name, "", "")
-        if kind == "spot"
-        else (kind, name, parse_tenor(tenor), _label(kind, quote))
-    )
+    key = parse_key(kind, name, tenor, quote)
     date = fields.get("date", "")
     if date:
         reading.dates.setdefault(date, place)
     sides = {side: fields.get(column, "") for column, side in _SIDES.items()}
     given = {side: cell for side, cell in sides.items() if not is_missing(cell)} or {"mid": value}
     reading.entries += [Entry(*key, cell, place, side, date) for side, cell in given.items()]
-
-
-def _label(kind: str, quote: str) -> str:
-    if kind == "vol":
-        return parse_vol_quote(quote)
-    if kind == "cap":
-        return cap_label(quote)
-    choices = CURVE_QUOTES if kind == "curve" else FORWARD_QUOTES
-    if quote.lower() not in choices:
-        raise InputError(f"{shown(quote)} is not a {kind} quote. Use one of {', '.join(choices)}.")
-    return quote.lower()

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ...errors import InputError
 from ...reading.dates import parse_dates
+from ..conventions.stated import named_by
 from ..market import Market
 from ..names import inverse
 from ..notes import assumptions
@@ -168,9 +169,10 @@ def _conventions(
             )
     values = {key: stated.value for key, stated in found.items()}
     for (name, convention), value in sorted(options.conventions.items()):
-        kind = {"cap_period": "cap", "pip": "forward"}.get(convention, "vol")
-        names = {quote.name for quote in quotes if quote.kind == kind}
+        names = named_by(convention, quotes)
         if name and name not in names:
-            raise InputError(f"--convention names {name}, but the market has no {name} {kind}s.")
+            raise InputError(
+                f"--convention names {name}, but the market has no {name} quotes for it."
+            )
         values |= {(each, convention): value for each in ([name] if name else names)}
     return tuple((*key, value) for key, value in values.items())

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...reading.dates import parse_dates
 from ...reading.numbers import decimal_mark_of, parse_number, shown
 from ...reading.sheets import cell_text
-from ..conventions.stated import parse_convention
+from ..conventions.stated import is_by_currency, parse_convention
 from ..names import parse_pair
 from .reading import located
 
@@ -104,6 +104,6 @@ def _convention(key: str, value: Any) -> tuple[tuple[str, str], str]:
     name, _, convention = key.rpartition(":")
     if not convention:
         raise InputError("write it like butterfly=smile or EURUSD:butterfly=smile.")
-    stand_in = _ANY_CURRENCY if convention.lower().startswith("cap") else _ANY_PAIR
+    stand_in = _ANY_CURRENCY if is_by_currency(convention) else _ANY_PAIR
     parsed_name, convention, value = parse_convention(name or stand_in, convention, str(value))
     return (parsed_name if name else "", convention), value

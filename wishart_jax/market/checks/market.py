@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import pairwise, takewhile
 
 import numpy as np
 
 from ...errors import InputError
-from ..market import Market
+from ..caps import cap_doubts
+from ..curves.linked import Curves
 from ..names import inverse
-from ..quotes import MissingQuotesError, Quote
+from ..quotes import MissingQuotesError
 from ..smiles.smile import Smile, vol_points
+from ..swaptions import swaption_doubts
 from ..tenors import tenor_years
 from .smiles import smile_warnings
 from .triangles import vol_triangle_warnings
@@ -25,9 +26,9 @@ _BASIS_GAP, _FORWARD_GAP = 0.015, 0.001
 _FORWARD_RATE_SPIKE = 0.03
 
 
-def check_market(market: Market, smiles: Sequence[Smile], pairs: Sequence[str]) -> list[str]:
+def check_market(curves: Curves, smiles: Sequence[Smile], pairs: Sequence[str]) -> list[str]:
     points = vol_points(smiles)
-    if not market.pairs:
+    if all(quote.kind != "vol" for quote in curves.quotes):
         raise MissingQuotesError("The market has no FX vols. Add a file with ATM vols, at least.")
     absent = [pair for pair in pairs if all(point.pair != pair for point in points)]
     if not points:
@@ -40,37 +41,29 @@ def check_market(market: Market, smiles: Sequence[Smile], pairs: Sequence[str]) 
         horizons[smile.pair[:3]] = horizons[smile.pair[3:]] = smile
     return [
         *(f"{pair} has no vols to fit between --min-tenor and --max-tenor." for pair in absent),
-        *_spot_triangles(market, set(horizons)),
-        *_forwards(market, set(horizons)),
-        *(warning for item in sorted(horizons.items()) for warning in _long_end(market, *item)),
-        *(warning for name in sorted(horizons) for warning in _forward_rate_jumps(market, name)),
+        *(doubt for name in sorted(horizons) for doubt in convention_doubts(curves, name)),
+        *_spot_triangles(curves, set(horizons)),
+        *_forwards(curves, set(horizons)),
+        *(warning for item in sorted(horizons.items()) for warning in _long_end(curves, *item)),
+        *(warning for name in sorted(horizons) for warning in _forward_rate_jumps(curves, name)),
         *smile_warnings(smiles, points),
         *vol_triangle_warnings(points),
     ]
 
 
-def review(market: Market) -> tuple[list[str], list[str]]:
-    """Notes and warnings on all of a market, which may be incomplete. Nothing is raised."""
-    try:
-        return [], market.check(min_tenor=None, max_tenor=None)
-    except MissingQuotesError as error:
-        notes = [f"Not yet enough to calibrate. {error}"]
-    except InputError as error:
-        return [], [f"This would stop a calibration. {error}"]
-    # Vols quoted by delta hardly depend on spots and rates, so stand-ins let them be checked.
-    vols = [quote for quote in market.quotes if quote.kind == "vol" and quote.quote[0] != "K"]
-    spots = [Quote("spot", pair, "", "", 1.0) for pair in market.pairs]
-    curves = [Quote("curve", currency, "100Y", "zero", 0.0) for currency in market.currencies]
-    try:
-        return notes, replace(market, quotes=(*vols, *spots, *curves)).check(None, None, None)
-    except InputError:
-        return notes, []
+def convention_doubts(curves: Curves, currency: str) -> list[str]:
+    """What a currency's curves, caps and swaptions take for granted; an error if it is too much."""
+    kinds = {quote.kind for quote in curves.quotes if quote.name == currency}
+    doubts = curves.doubts(currency)
+    doubts += cap_doubts(currency, curves) if "cap" in kinds else []
+    doubts += swaption_doubts(currency, curves) if "swaption" in kinds else []
+    return list(dict.fromkeys(doubts))
 
 
-def _spot_triangles(market: Market, currencies: set[str]) -> Iterator[str]:
-    quoted = {quote.name: quote for quote in market.quotes if quote.kind == "spot"}
-    for quote in market._spots.redundant:
-        used = market.spot(quote.name)
+def _spot_triangles(curves: Curves, currencies: set[str]) -> Iterator[str]:
+    quoted = {quote.name: quote for quote in curves.quotes if quote.kind == "spot"}
+    for quote in curves.spots.redundant:
+        used = curves.spots.rate(quote.name)
         gap = abs(math.log(quote.value / used))
         if gap <= _SPOT_GAP or not {quote.name[:3], quote.name[3:]} <= currencies:
             continue
@@ -85,17 +78,16 @@ def _spot_triangles(market: Market, currencies: set[str]) -> Iterator[str]:
         )
 
 
-def _forwards(market: Market, currencies: set[str]) -> Iterator[str]:
-    curves = market._curves
-    for pair in curves.forwards:
+def _forwards(curves: Curves, currencies: set[str]) -> Iterator[str]:
+    for pair in curves.forward_quotes:
         if not {pair[:3], pair[3:]} <= currencies:
             continue
         repriced = pair in curves.implied_by.values()
         base, other = ((curves.own if repriced else curves.curve)(c) for c in (pair[:3], pair[3:]))
         if base is None or other is None:
             continue
-        time, outright, quote = curves.outrights(pair)[-1]
-        expected = market.spot(pair) * base.discount(time) / other.discount(time)
+        time, outright, quote = curves.forwards(pair).outrights[-1]
+        expected = curves.spots.rate(pair) * base.discount(time) / other.discount(time)
         gap = abs(math.log(outright / expected)) / time
         if gap > (_BASIS_GAP if repriced else _FORWARD_GAP):
             used = "The forwards are used" if repriced else "Other pairs' forwards set the curves"
@@ -105,14 +97,14 @@ def _forwards(market: Market, currencies: set[str]) -> Iterator[str]:
             )
 
 
-def _long_end(market: Market, currency: str, longest: Smile) -> Iterator[str]:
-    curve = market.curve(currency)
+def _long_end(curves: Curves, currency: str, longest: Smile) -> Iterator[str]:
+    curve = curves.curve(currency)
     if tenor_years(curve.tenors[-1]) < 0.95 * tenor_years(longest.tenor):
         yield (
             f"The {currency} curve ends at {curve.tenors[-1]} and is extrapolated at a flat "
             f"forward rate to the {longest.tenor} vols. Add longer quotes, or lower --max-tenor."
         )
-    rates = [q for q in market.quotes if q.name == currency and q.quote in ("zero", "ois")]
+    rates = [q for q in curves.quotes if q.name == currency and q.quote in ("zero", "ois")]
     repeats = list(takewhile(lambda quote: quote.value == rates[-1].value, reversed(rates)))[::-1]
     if 2 < len(repeats) < len(rates) and tenor_years(repeats[0].tenor) < tenor_years(longest.tenor):
         yield (
@@ -121,8 +113,8 @@ def _long_end(market: Market, currency: str, longest: Smile) -> Iterator[str]:
         )
 
 
-def _forward_rate_jumps(market: Market, currency: str) -> Iterator[str]:
-    curve = market.curve(currency)
+def _forward_rate_jumps(curves: Curves, currency: str) -> Iterator[str]:
+    curve = curves.curve(currency)
     # Pillars under three months apart are passed over: turns of the year make real spikes.
     times = [0.0]
     for time in curve.times:

@@ -1,0 +1,85 @@
+"""Swaption quotes with their schedules and strikes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .conventions import schedules
+from .conventions.rates import rate_conventions
+from .curves.discount_curve import par_rate
+from .curves.linked import Curves
+from .quotes import Quote, rate_strike
+from .tenors import swaption_tenors
+
+
+class SwapSchedule(NamedTuple):
+    """A swap's start and fixed payments in years, their day-count fractions, and its par rate."""
+
+    times: tuple[float, ...]
+    accruals: tuple[float, ...]
+    forward: float
+
+
+@dataclass(frozen=True)
+class SwaptionQuote:
+    """A swaption's normal vol.
+
+    Attributes:
+        currency: That of the swap.
+        tenor: The expiry and the swap's length, as in "5Yx10Y".
+        label: "ATM", an offset such as "ATM+50bp", or the strike.
+        times: In years: the swap's start, at which it is exercised, then the fixed payments.
+        accruals: The day-count fraction of each payment.
+        forward: The par rate, projected from the index curve over the fixed leg's periods.
+        strike: The fixed rate.
+        vol: The normal vol, as a decimal.
+        spread: Ask less bid, if it was given.
+        source: The market's row.
+    """
+
+    currency: str
+    tenor: str
+    label: str
+    times: tuple[float, ...]
+    accruals: tuple[float, ...]
+    forward: float
+    strike: float
+    vol: float
+    spread: float | None
+    source: Quote
+
+
+def forward_swap(currency: str, expiry: str | None, length: str, curves: Curves) -> SwapSchedule:
+    # A swaption's swap pays coupons even where short swaps from spot pay just once.
+    period = schedules.swap_leg(currency, None, curves.stated).period if expiry else None
+    periods = schedules.swap_schedule(curves.date, currency, expiry, length, period, curves.stated)
+    discount = curves.curve(currency)
+    index = curves.index_curve(currency) or discount
+    return SwapSchedule(*periods, par_rate(*periods, index, discount))
+
+
+def tenor_swaptions(quotes: Sequence[Quote], curves: Curves) -> list[SwaptionQuote]:
+    """The swaptions of one currency, expiry and length."""
+    currency, tenor = quotes[0].name, quotes[0].tenor
+    swaption_doubts(currency, curves)
+    swap = forward_swap(currency, *swaption_tenors(tenor), curves)
+    return [
+        SwaptionQuote(currency, tenor, q.quote, *swap, strike, q.value, q.spread, q)
+        for q in quotes
+        for strike in [rate_strike(q.quote, swap.forward)]
+    ]
+
+
+def swaption_doubts(currency: str, curves: Curves) -> list[str]:
+    """Warnings about the fixed leg; an error if its day count is not known."""
+    conventions = rate_conventions(currency, curves.stated)
+    period, day_count = conventions.swaption_terms()
+    # The market file's fixed leg is annual unless the currency's convention differs.
+    doubts = conventions.doubts([period], lenient=True)
+    doubts += conventions.doubts([day_count] if curves.date else [], lenient=curves.lenient)
+    if conventions.compounding != "simple":
+        doubts.append(
+            f"{currency} swaps pay one compounded amount, but its swaptions are fitted as options "
+            "on swaps with simple coupons, which is approximate."
+        )
+    return doubts
