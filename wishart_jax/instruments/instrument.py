@@ -1,15 +1,23 @@
-"""What a trade type tells the engines. They know nothing else about it."""
+"""What a trade type tells the engines. They know nothing else about it.
+
+Nothing here imports JAX, so that a bad file of trades is refused at once.
+"""
 
 import dataclasses
+import sys
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Literal, NamedTuple, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, dataclass_transform
 
-import jax
-from jaxtyping import Array, ArrayLike, Float
-
-from ..model.model import Model
 from .observation import Observation
 from .portfolio import Portfolio
+
+if TYPE_CHECKING:
+    from ..model.model import Model
+
+# A number, or one for each path.
+Amount = Any
+
+_unregistered: list[tuple[Any, ...]] = []
 
 
 class Schedule(NamedTuple):
@@ -17,9 +25,9 @@ class Schedule(NamedTuple):
 
     Attributes:
         times: Increasing times of 0 or more, of shape (dates,).
-        terms: Arrays by date, in any pytree. `step` gets the row of its date.
+        terms: An array or list by date, or a tuple or dict of them. `step` gets its date's row.
         maturities: Of shape (dates, k): the bonds and forwards to observe on each date. One that
-            is before its date counts as maturing on it.
+            is before its date is carried back on today's curves.
         continuous: Whether to add dates between these, for a barrier that is always watched. They
             have the terms and maturities of the next date, and `Observation.is_scheduled` false.
 
@@ -55,13 +63,13 @@ class Flows(NamedTuple):
         0.0
     """
 
-    cash: ArrayLike = 0.0
-    ends: ArrayLike = 0.0
-    redemption: ArrayLike = 0.0
-    can_exercise: ArrayLike = False
-    exercise_value: ArrayLike = 0.0
-    features: Sequence[ArrayLike] = ()
-    controls: Sequence[ArrayLike] = ()
+    cash: Amount = 0.0
+    ends: Amount = 0.0
+    redemption: Amount = 0.0
+    can_exercise: Amount = False
+    exercise_value: Amount = 0.0
+    features: Sequence[Amount] = ()
+    controls: Sequence[Amount] = ()
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -79,6 +87,8 @@ class Instrument:
             `redemption` (on ending or exercise), `exercise_right`, `life` and `duality_gap`.
         shares_paths: Whether like trades with no exercise are priced together on the same paths.
             Otherwise each has its own, and a fitted hedge that takes out most of the noise.
+        schedule_fields: Fields that `step` does not read. It sees None there, so trades whose
+            arrays differ in length still share compiled code.
 
     Example:
         >>> class AsianCall(wj.Instrument):
@@ -100,6 +110,7 @@ class Instrument:
 
     details: ClassVar[Mapping[str, str]] = {}
     shares_paths: ClassVar[bool] = True
+    schedule_fields: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(cls)
@@ -116,7 +127,9 @@ class Instrument:
             vars(instrument).update(known, **dict(traced))
             return instrument
 
-        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+        _unregistered.append((cls, flatten, unflatten))
+        if "jax" in sys.modules:
+            register_pytrees()
 
     @property
     def currencies(self) -> tuple[str, ...]:
@@ -149,7 +162,7 @@ class Instrument:
         """Whether `formula` gives the price. By default, whether the subclass defines it."""
         return type(self).formula is not Instrument.formula
 
-    def formula(self, model: Model, elapsed: Float[Array, ""]) -> Float[Array, ""]:
+    def formula(self, model: "Model", elapsed: Amount) -> Amount:
         """The price, in JAX. Subtract `elapsed` from every time: it is 0, and gives the theta."""
         raise NotImplementedError(f"{type(self).__name__} has no formula.")
 
@@ -160,6 +173,14 @@ class Instrument:
     def bounds(self) -> tuple[Portfolio | None, Portfolio | None]:
         """Portfolios that are worth no more and no less than the trade. An empty one is worth 0."""
         return None, None
+
+
+def register_pytrees() -> None:
+    """Make pytrees of the instruments that were defined before JAX was imported."""
+    import jax
+
+    while _unregistered:
+        jax.tree_util.register_pytree_node(*_unregistered.pop())
 
 
 def _is_static(value: Any) -> bool:

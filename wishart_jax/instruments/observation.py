@@ -1,11 +1,9 @@
 """What an instrument sees of the paths on one of its dates."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Bool, Float
 
 
 class Observation(NamedTuple):
@@ -32,29 +30,37 @@ class Observation(NamedTuple):
         ...     return memory, wj.Flows(cash=now.above(jnp.log(now.spot / self.strike)))
     """
 
-    time: Float[Array, ""]
-    is_scheduled: Bool[Array, ""]
-    spots: Float[Array, "pairs paths"]
-    log_spots: Float[Array, "pairs paths"]
-    previous_log_spots: Float[Array, "pairs paths"]
-    variances: Float[Array, "pairs paths"]
-    bonds: Float[Array, "k paths"]
-    index_bonds: Float[Array, "k paths"]
-    forwards: Float[Array, "pairs k paths"]
-    forward_variances: Float[Array, "pairs k paths"]
-    smoothing: Float[Array, ""] | None
+    time: Float[Any, ""]
+    is_scheduled: Bool[Any, ""]
+    spots: Float[Any, "pairs paths"]
+    log_spots: Float[Any, "pairs paths"]
+    previous_log_spots: Float[Any, "pairs paths"]
+    variances: Float[Any, "pairs paths"]
+    bonds: Float[Any, "k paths"]
+    index_bonds: Float[Any, "k paths"]
+    forwards: Float[Any, "pairs k paths"]
+    forward_variances: Float[Any, "pairs k paths"]
+    smoothing: Float[Any, ""] | None
 
     @property
-    def spot(self) -> Float[Array, " paths"]:
+    def xp(self) -> Any:
+        """`jax.numpy`, for a step whose module does not import it."""
+        return self.time.__array_namespace__()
+
+    @property
+    def spot(self) -> Float[Any, " paths"]:
         """The spot of the first pair."""
         return self.spots[0]
 
-    def above(self, excess: ArrayLike) -> Float[Array, "..."]:
+    def above(self, excess: Any) -> Float[Any, "..."]:
         """1 where `excess`, in units of log spot, is 0 or more, and else 0.
 
         Write every jump of a payoff with this. A derivative taken path by path would miss a plain
         comparison, so for risk it is smoothed, by a kernel whose bias is of fourth order.
         """
+        import jax
+        import jax.numpy as jnp
+
         if self.smoothing is None:
             return (jnp.asarray(excess) >= 0).astype(float)
         x = jnp.clip(excess / self.smoothing, -30, 30)

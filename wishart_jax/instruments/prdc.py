@@ -46,6 +46,7 @@ class Prdc(Instrument):
         "duality_gap": "duality_gap",
     }
     shares_paths: ClassVar[bool] = False
+    schedule_fields: ClassVar[tuple[str, ...]] = ("times", "accruals")
 
     currency: str
     foreign: tuple[str, ...]
