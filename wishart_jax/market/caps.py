@@ -38,7 +38,7 @@ class CapQuote(NamedTuple):
 def tenor_caps(quotes: Sequence[Quote], curves: Curves, *, all_strikes: bool) -> list[CapQuote]:
     """The caps of one currency and tenor; of a whole surface, only the one nearest the money."""
     first, currency = quotes[0], quotes[0].name
-    cap_doubts(currency, curves)
+    cap_doubts(currency, curves, lenient=curves.lenient)
     period = rate_conventions(currency, curves.stated).cap_period
     periods = tenor_years(first.tenor) / tenor_years(period)
     # Periods of days or weeks, such as Mexico's 28 days, start with a stub.
@@ -61,7 +61,7 @@ def tenor_caps(quotes: Sequence[Quote], curves: Curves, *, all_strikes: bool) ->
     return [min(caps, key=lambda cap: abs(cap.strike - par))]
 
 
-def cap_doubts(currency: str, curves: Curves) -> list[str]:
-    """Warnings about the caps' day count; an error if it is not known."""
+def cap_doubts(currency: str, curves: Curves, *, lenient: bool = True) -> list[str]:
+    """Warnings about the caps' day count; unless `lenient`, an error if it is not known."""
     names = ["cap_day_count"] if curves.date else []
-    return rate_conventions(currency, curves.stated).doubts(names, lenient=curves.lenient)
+    return rate_conventions(currency, curves.stated).doubts(names, lenient=lenient)

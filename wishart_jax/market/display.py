@@ -35,7 +35,7 @@ class Quoted(Protocol):
 
 def conventions_in_force(market: Quoted) -> dict[tuple[str, str], str]:
     """The stated conventions, and the defaults of the pairs' vols, sure pips and cap periods."""
-    rows = {}
+    rows: dict[tuple[str, str], str] = {}
     for kind, name, is_points in dict.fromkeys(
         (quote.kind, quote.name, quote.quote == "points") for quote in market.quotes
     ):

@@ -48,8 +48,8 @@ def _legs(market: Market) -> list[str]:
         text = "one compounded amount" if once else f"every {leg.period}"
         if (market.date or text != "every 1Y") and not conventions.unknown & set(terms):
             text += f", {leg.day_count}" if market.date else ""
-            found.setdefault(text, []).append(f"{currency} {label or kind}")
-    return [f"The fixed legs of {', '.join(names)} pay {text}." for text, names in found.items()]
+            found.setdefault(text, []).append(f"{currency} {label or 'swaptions'}")
+    return [f"Fixed legs pay {text}: {', '.join(names)}." for text, names in found.items()]
 
 
 def _index_curves(market: Market) -> list[str]:
@@ -59,7 +59,7 @@ def _index_curves(market: Market) -> list[str]:
         index, usual = curves.index(currency), rates.conventions.index
         if index != OVERNIGHT:
             notes.append(f"{currency} floating rates are projected from its {index} index.")
-        elif index != usual and currency in with_options:
+        elif index != usual and currency in with_options and market.date:
             notes.append(
                 f"{currency} caps and swaptions are taken to be on its {usual} index, but with no "
                 f"swap{usual} quotes their rates are projected from its one curve. If they are on "

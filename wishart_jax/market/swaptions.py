@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .conventions import schedules
 from .conventions.rates import rate_conventions
+from .conventions.schedules import swap_schedule
 from .curves.discount_curve import par_rate
 from .curves.linked import Curves
 from .quotes import Quote, rate_strike
@@ -50,9 +50,7 @@ class SwaptionQuote:
 
 
 def forward_swap(currency: str, expiry: str | None, length: str, curves: Curves) -> SwapSchedule:
-    # A swaption's swap pays coupons even where short swaps from spot pay just once.
-    period = schedules.swap_leg(currency, None, curves.stated).period if expiry else None
-    periods = schedules.swap_schedule(curves.date, currency, expiry, length, period, curves.stated)
+    periods = swap_schedule(curves.date, currency, expiry, length, None, curves.stated)
     discount = curves.curve(currency)
     index = curves.index_curve(currency) or discount
     return SwapSchedule(*periods, par_rate(*periods, index, discount))
@@ -61,7 +59,7 @@ def forward_swap(currency: str, expiry: str | None, length: str, curves: Curves)
 def tenor_swaptions(quotes: Sequence[Quote], curves: Curves) -> list[SwaptionQuote]:
     """The swaptions of one currency, expiry and length."""
     currency, tenor = quotes[0].name, quotes[0].tenor
-    swaption_doubts(currency, curves)
+    swaption_doubts(currency, curves, lenient=curves.lenient)
     swap = forward_swap(currency, *swaption_tenors(tenor), curves)
     return [
         SwaptionQuote(currency, tenor, q.quote, *swap, strike, q.value, q.spread, q)
@@ -70,13 +68,13 @@ def tenor_swaptions(quotes: Sequence[Quote], curves: Curves) -> list[SwaptionQuo
     ]
 
 
-def swaption_doubts(currency: str, curves: Curves) -> list[str]:
-    """Warnings about the fixed leg; an error if its day count is not known."""
+def swaption_doubts(currency: str, curves: Curves, *, lenient: bool = True) -> list[str]:
+    """Warnings about the fixed leg; unless `lenient`, an error if its day count is not known."""
     conventions = rate_conventions(currency, curves.stated)
     period, day_count = conventions.swaption_terms()
     # The market file's fixed leg is annual unless the currency's convention differs.
     doubts = conventions.doubts([period], lenient=True)
-    doubts += conventions.doubts([day_count] if curves.date else [], lenient=curves.lenient)
+    doubts += conventions.doubts([day_count] if curves.date else [], lenient=lenient)
     if conventions.compounding != "simple":
         doubts.append(
             f"{currency} swaps pay one compounded amount, but its swaptions are fitted as options "

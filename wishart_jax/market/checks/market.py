@@ -52,7 +52,7 @@ def check_market(curves: Curves, smiles: Sequence[Smile], pairs: Sequence[str]) 
 
 
 def convention_doubts(curves: Curves, currency: str) -> list[str]:
-    """What a currency's curves, caps and swaptions take for granted; an error if it is too much."""
+    """What a currency's curves, caps and swaptions take for granted. It builds the curves."""
     kinds = {quote.kind for quote in curves.quotes if quote.name == currency}
     doubts = curves.doubts(currency)
     doubts += cap_doubts(currency, curves) if "cap" in kinds else []

@@ -29,8 +29,11 @@ def named_calendar(*names: str) -> Any:
 
     if len(names) > 1:
         return ql.JointCalendar(*map(named_calendar, names))
+    # These two would otherwise be an exchange's, or need a choice.
     if names[0] == "UnitedStates":
         return ql.UnitedStates(ql.UnitedStates.FederalReserve)
+    if names[0] == "SouthKorea":
+        return ql.SouthKorea(ql.SouthKorea.Settlement)
     return getattr(ql, names[0] if names[0] in calendar_names() else WEEKENDS)()
 
 

@@ -28,6 +28,9 @@ def tenor_on(
         tenor = tenor_matching(today, day, lambda t: expiry_date(today, name, t, stated))
     elif quote in ("discount", "zero"):
         tenor = tenor_matching(today, day, lambda t: maturity_date(today, name, t, stated))
+        # 1D is the next business day, so a holiday tomorrow has no tenor. Its neighbours fix it.
+        if (day - today).days == 1 and day < maturity_date(today, name, "1D", stated):
+            return ""
     else:
         origin = start_date(today, name, None, stated)
         tenor = tenor_matching(today, day, lambda t: maturity_date(today, name, t, stated), "1D")

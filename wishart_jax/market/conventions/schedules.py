@@ -43,7 +43,10 @@ def swap_schedule(
     `start` is None for spot, a date, or a swaption's expiry as a tenor, after which the swap
     starts with its spot lag. `end` is a date, or a tenor from the start.
     """
-    return schedule(today, swap_leg(currency, period, stated, day_count), start, end)
+    leg = swap_leg(currency, period, stated, day_count)
+    # A swaption's swap pays coupons even where short swaps from spot pay just once.
+    leg = leg._replace(single_until=OVERNIGHT) if isinstance(start, str) else leg
+    return schedule(today, leg, start, end)
 
 
 def swap_leg(
@@ -161,5 +164,6 @@ def _dates(
     except RuntimeError as error:
         raise InputError(f"No schedule runs from {first.ISO()} to {end}: {error}.") from None
     opening, *inner, _ = dates.dates() if len(dates) > 1 else (first, final)
-    is_short = inner and inner[0] - opening < min(_SHORTEST_STUB, 180 * tenor_years(leg.period))
-    return [opening, *inner[1 if is_short else 0 :], final]
+    if inner and inner[0] - opening < min(_SHORTEST_STUB, 180 * tenor_years(leg.period)):
+        del inner[0]
+    return [opening, *inner, final]

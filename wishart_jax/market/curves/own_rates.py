@@ -173,9 +173,14 @@ class OwnRates:
         return lambda _: spread, f"less their {last.tenor} spread over"
 
     def _maturity(self, quote: Quote, index: str) -> float:
-        if quote.quote in ("discount", "zero"):
-            return pillar_time(self._date, self.currency, quote.tenor, self._stated)
-        return self._schedule(quote, index).times[-1]
+        if indices_of(quote.quote):
+            return self._schedule(quote, index).times[-1]
+        if quote.tenor == OVERNIGHT:
+            # Tonight ends on the next business day, unless the curve counts out the days to that.
+            night = self._schedule(quote, OVERNIGHT).times[-1]
+            if all(q.tenor == OVERNIGHT or tenor_years(q.tenor) > night for q in self._factors):
+                return night
+        return pillar_time(self._date, self.currency, quote.tenor, self._stated)
 
     def _distinct(self, quotes: Iterable[Quote], index: str) -> list[Quote]:
         """One quote for each maturity, in their order. Two that differ there are an error."""

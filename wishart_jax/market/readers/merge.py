@@ -171,8 +171,8 @@ def _conventions(
     for (name, convention), value in sorted(options.conventions.items()):
         names = named_by(convention, quotes)
         if name and name not in names:
-            raise InputError(
-                f"--convention names {name}, but the market has no {name} quotes for it."
-            )
+            kinds = {"cap_period": "cap", "pip": "forward"}
+            kind = kinds.get(convention, "vol" if name[3:] else "quote")
+            raise InputError(f"--convention names {name}, but the market has no {name} {kind}s.")
         values |= {(each, convention): value for each in ([name] if name else names)}
     return tuple((*key, value) for key, value in values.items())
