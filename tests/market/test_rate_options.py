@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from tests.market.samples import HEADER, market_of
+from tests.market.samples import HEADER, flat_rates, market_of
 from wishart_jax.errors import InputError
 from wishart_jax.market.quotes import cap_label, parse_key
 from wishart_jax.market.read import market_from_text
@@ -104,3 +104,15 @@ def test_caps_in_a_currency_with_no_known_day_count_ask_for_it(read):
         read(text).cap_quotes()
     (cap,) = read(text, conventions="KES:day_count=act/365").cap_quotes()
     assert cap.accruals == pytest.approx(np.diff(cap.times))
+
+
+def test_a_correlation_that_contradicts_its_mirror_image_gets_a_warning():
+    def warnings(*rows):
+        market = market_of(flat_rates("EURUSD", 1.1, 0.04, 0.02), "vol,EURUSD,1Y,ATM,8%", *rows)
+        return market.check()
+
+    assert not warnings("correlation,EUR,,EURUSD,0.3\ncorrelation,EUR,,USDEUR,-0.3")
+    assert (
+        "should be -0.3" in warnings("correlation,EUR,,EURUSD,0.3\ncorrelation,EUR,,USDEUR,0.3")[0]
+    )
+    assert len(warnings("correlation,EUR,,USD,0.6\ncorrelation,USD,,EUR,0.2")) == 1

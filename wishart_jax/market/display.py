@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from html import escape
 from itertools import groupby
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from ..errors import InputError
 from ..reading.numbers import plain_decimal
@@ -22,6 +22,7 @@ _AS_QUOTED = ("", "discount", "outright", "points")
 _GRIDS = ("vol", "cap", "swaption")
 
 
+@runtime_checkable
 class Quoted(Protocol):
     """What is shown of a market."""
 

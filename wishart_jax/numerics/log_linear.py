@@ -8,10 +8,22 @@ def log_discount(times: Any, discounts: Any, maturity: Any, xp: Any) -> Any:
 
     `xp` is the array module, `numpy` or `jax.numpy`.
     """
+    return interpolate(segments(times, discounts, xp), maturity, xp)
+
+
+def segments(times: Any, discounts: Any, xp: Any) -> tuple[Any, Any, Any]:
+    """The time and log discount of the origin and of each pillar, and the pillars to search."""
     nodes, logs = (xp.concatenate([xp.zeros(1), row]) for row in (times, xp.log(discounts)))
+    # The last segment has no end, so the last pillar is never passed.
+    return nodes, logs, times[:-1]
+
+
+def interpolate(parts: tuple[Any, Any, Any], maturity: Any, xp: Any) -> Any:
+    """`log_discount` from a curve's `segments`, which a caller may keep."""
+    nodes, logs, breaks = parts
     # XLA compiles a comparison with every pillar far sooner than a binary search.
     method = {} if xp.__name__ == "numpy" else {"method": "compare_all"}
     # Searching to the right also steps over the empty segment of a pillar at time 0.
-    left = xp.minimum(xp.searchsorted(times, maturity, side="right", **method), times.size - 1)
-    slope = (logs[left + 1] - logs[left]) / (nodes[left + 1] - nodes[left])
-    return logs[left] + slope * (maturity - nodes[left])
+    left = xp.searchsorted(breaks, maturity, side="right", **method)
+    start, log = nodes[left], logs[left]
+    return log + (logs[1:][left] - log) / (nodes[1:][left] - start) * (maturity - start)

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ..caps import cap_doubts
 from ..curves.linked import Curves
 from ..names import inverse
-from ..quotes import MissingQuotesError
+from ..quotes import MissingQuotesError, Quote
 from ..smiles.smile import Smile, vol_points
 from ..swaptions import swaption_doubts
 from ..tenors import tenor_years
@@ -24,6 +24,7 @@ _INVERSE_SPOT_GAP = 0.01
 # In rates: cross-currency basis stays within the first; unused forwards within the second.
 _BASIS_GAP, _FORWARD_GAP = 0.015, 0.001
 _FORWARD_RATE_SPIKE = 0.03
+_CORRELATION_GAP = 0.01
 
 
 def check_market(curves: Curves, smiles: Sequence[Smile], pairs: Sequence[str]) -> list[str]:
@@ -48,6 +49,7 @@ def check_market(curves: Curves, smiles: Sequence[Smile], pairs: Sequence[str]) 
         *(warning for name in sorted(horizons) for warning in _forward_rate_jumps(curves, name)),
         *smile_warnings(smiles, points),
         *vol_triangle_warnings(points),
+        *_mirrored_correlations(curves.quotes),
     ]
 
 
@@ -76,6 +78,23 @@ def _spot_triangles(curves: Curves, currencies: set[str]) -> Iterator[str]:
             f"The spots break a triangle: {quote.name} is quoted at {quote.value:.6g}, but the "
             f"other spots give {used:.6g}, which is used ({1e4 * gap:.0f} bp apart)."
         )
+
+
+def _mirrored_correlations(quotes: Sequence[Quote]) -> Iterator[str]:
+    """One correlation given twice: from each of two rates, or with a pair and its inverse."""
+    found = {quote.key[1:]: quote for quote in quotes if quote.kind == "correlation"}
+    for (currency, tenor, other), quote in found.items():
+        is_pair = len(other) == 6
+        mirror = found.get(
+            (currency, tenor, inverse(other)) if is_pair else (other, tenor, currency)
+        )
+        if mirror and mirror.key > quote.key:
+            expected = -quote.value if is_pair else quote.value
+            if abs(mirror.value - expected) > _CORRELATION_GAP:
+                yield (
+                    f"{quote} is {quote.value:g}, so {mirror} should be {expected:g}, but it is "
+                    f"{mirror.value:g}. Remove one."
+                )
 
 
 def _forwards(curves: Curves, currencies: set[str]) -> Iterator[str]:

@@ -20,7 +20,7 @@ from .own_rates import BASIS_POINT, OwnRates
 _NEAREST_PILLAR = 20 / 365
 _PERIOD = "3M"
 # The discount curve and the index curve depend on each other, but weakly: a round gains a digit.
-_MAX_ROUNDS, _SETTLED = 60, 1e-11
+_MAX_ROUNDS, _SETTLED = 60, 1e-10
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 QuantLib's bootstrap would need its global evaluation date, which belongs to the caller.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -44,7 +45,7 @@ def bond(
     A par swap is such a bond when its floating leg pays the rate that it is discounted at.
     """
     ends, amounts = np.array(times[1:]), np.append(coupons[:-1], coupons[-1] + 1)
-    guess = float(np.log1p(np.maximum(coupons, -0.5)).sum() / (times[-1] - times[0]))
+    guess = _last_rate(times, coupons)
     return Instrument(quote, times[-1], np.full(len(ends), times[0]), ends, amounts, value, guess)
 
 
@@ -58,8 +59,12 @@ def floating_leg(
     fixings, payments = np.array(times[:-1]), np.array(times[1:])
     discounts = discount.discount(payments)
     value = float(discounts @ (1 + coupons))
-    guess = float(np.log1p(np.maximum(coupons, -0.5)).sum() / (times[-1] - times[0]))
+    guess = _last_rate(times, coupons)
     return Instrument(quote, times[-1], payments, fixings, discounts, value, guess)
+
+
+def _last_rate(times: Sequence[float], coupons: Float[np.ndarray, " periods"]) -> float:
+    return math.log1p(max(coupons[-1], -0.5)) / (times[-1] - times[-2])
 
 
 def bootstrap(

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from ...numerics.log_linear import log_discount
+from ...numerics.log_linear import interpolate, segments
 
 
 class Pillar(NamedTuple):
@@ -42,7 +43,7 @@ class DiscountCurve:
         return list(map(Pillar, self.times.tolist(), np.log(self.discounts).tolist(), self.tenors))
 
     def log_discount(self, time: Any) -> Any:
-        return log_discount(self.times, self.discounts, np.asarray(time), np)
+        return interpolate(self._segments, np.asarray(time), np)
 
     def discount(self, time: Any) -> Any:
         return np.exp(self.log_discount(time))
@@ -51,10 +52,14 @@ class DiscountCurve:
         """The continuously compounded rate to a positive time."""
         return -self.log_discount(time) / time
 
-    def coupons(self, times: Sequence[float]) -> Float[np.ndarray, " periods"]:
+    def coupons(self, times: Any) -> Float[np.ndarray, " periods"]:
         """What one unit earns at this curve's rate from each time to the next."""
         logs = self.log_discount(times)
         return np.expm1(logs[:-1] - logs[1:])
+
+    @cached_property
+    def _segments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return segments(self.times, self.discounts, np)
 
 
 def par_rate(
