@@ -73,7 +73,8 @@ def _index_curves(market: Market) -> list[str]:
 def _curve_sources(market: Market) -> list[str]:
     curves, notes = market._curves, []
     for currency, pair in curves.implied_by.items():
-        beyond = ", and from cross-currency basis beyond" if currency in curves.basis else ""
+        has_basis = currency in curves.basis and currency in curves.rates
+        beyond = ", and from cross-currency basis beyond" if has_basis else ""
         last = curves.forward_quotes[pair][-1].tenor
         notes.append(f"The {currency} curve is implied from {pair} forwards to {last}{beyond}.")
     return notes

@@ -110,3 +110,9 @@ def test_a_term_index_on_the_dollar_leg_takes_its_spread_off(read):
     text += "\ncurve,USD,10Y,basis1D/3M,20bp\ncurve,EUR,10Y,basis,20bp"
     market = read(text, conventions="EUR:basis_usd_index=3M")
     assert market.curve("EUR").zero_rate(10.0) == pytest.approx(0, abs=2e-6)
+
+
+def test_a_basis_with_no_rates_under_it_is_said_to_be_unused(read):
+    market = read(points("JPY", 150, -500) + "curve,JPY,10Y,basis,-45bp")
+    assert "basis is not used" in review(market)[1][0]
+    assert not any("basis" in note for note in market.notes)

@@ -126,6 +126,11 @@ class Curves:
                 "a currency that has a curve."
             )
         if rates is None:
+            if currency in self.basis:
+                doubts.append(
+                    f"The {currency} cross-currency basis is not used, since it is a spread over "
+                    f"{currency} rates and the market has none. Add the {currency} swaps."
+                )
             return DiscountCurve.through(pillars), doubts
         if not pillars and currency not in self.basis:
             return rates.curve, doubts
