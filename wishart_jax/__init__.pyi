@@ -16,6 +16,7 @@ from .instruments.instrument import Schedule as Schedule
 from .instruments.observation import Observation as Observation
 from .market.market import Market as Market
 from .market.read import read_market as read_market
+from .market.read import read_markets as read_markets
 from .model.admissibility import is_admissible as is_admissible
 from .model.clock import Clock as Clock
 from .model.curve import Curve as Curve

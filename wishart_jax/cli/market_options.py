@@ -38,6 +38,19 @@ _FLAGS = {
     "conventions": _flag(
         "--convention", "NAME=VALUE", "Such as butterfly=smile, or USDARS:pip=1.", repeats=True
     ),
+    "currency": _flag("--currency", "USD", "The currency of a table of rates that names none."),
+    "tenor": _flag("--tenor", "3M", "The tenor of quotes that have none."),
+    "delta": _flag("--delta", "25", "The delta of risk reversals and butterflies that have none."),
+    "rates": _flag("--rates", "KIND", "What an unlabelled curve holds: zero, discount or ois."),
+    "labels": _flag(
+        "--label",
+        "TEXT=WORDS",
+        "What a header or other label means: 'Px=25D RR', 'Chg=ignore', or '#2=USD zero' for "
+        "column 2. 'vols.csv:Px=ATM' applies to one file.",
+        repeats=True,
+    ),
+    "duplicates": _flag("--duplicates", "first|last", "Which of two conflicting quotes to keep."),
+    "encoding": _flag("--encoding", "NAME", "The code page of text that is not Unicode."),
 }
 
 

@@ -43,6 +43,11 @@ def is_date(text: str) -> bool:
     return any(_readings(text)) and not _SERIAL.fullmatch(text)
 
 
+def may_be_date(text: str) -> bool:
+    """Whether a cell can be read as a date, in a place that is known to hold one."""
+    return any(_readings(text))
+
+
 def parse_dates(
     places: dict[str, str], *, expected: Iterable[datetime.date] = ()
 ) -> dict[str, datetime.date]:

@@ -49,6 +49,10 @@ class Table:
         cells = (cell for row in self.rows[:_SAMPLE_ROWS] for cell in row.cells)
         return decimal_mark_of(cells, self.delimiter)
 
+    @property
+    def file(self) -> str:
+        return self.name.rpartition(", sheet ")[0] if self.sheet else self.name
+
     def place(self, row: Row) -> str:
         """Where a row is, to start a message."""
         return f"{self.name}, {'line' if self.delimiter else 'row'} {row.number}"

@@ -4,57 +4,62 @@ from collections.abc import Sequence
 
 from ...errors import InputError
 from ...reading.tables import Table
-from .grid import read_grid
-from .labels import describe, has
-from .market_file import read_market_file
+from .grids.facts import Facts, describe, has
+from .grids.grid import scan_grid
+from .market_file import scan_market_file
 from .options import Options
-from .ore import read_ore
-from .reading import Reading
+from .ore.lines import scan_ore
+from .reading import Source, grouped
+from .relabel import relabelled
 
 _SAMPLE_ROWS = 200
 
 
-def read_layouts(name: str, tables: Sequence[Table], options: Options) -> list[Reading]:
-    """The readings of one file's tables, of which at least one must hold market data."""
-    is_named = [_names_a_currency(table) for table in tables]
-    found: list[Reading] = []
-    for table, named in zip(tables, is_named, strict=True):
-        if named or not any(is_named):
-            found.append(_read_table(table, options))
-        else:
-            found.append(_read_nameless_sheet(table, options))
-    readings = [reading for reading in found if reading.is_recognised]
-    if not readings:
-        skipped = "; ".join(filter(None, (reading.skipped_counts() for reading in found[:5])))
-        raise InputError(
-            f"{name}: no market data in a known layout{skipped and f'; skipped {skipped}'}. "
-            "Expected a market file (header kind,name,tenor,quote,value), ORE market data, a grid "
-            "with tenors such as 1M against quotes such as ATM, 25RR and 25BF, a grid of zero "
-            "rates or discounts by currency, or one quote a row with its tenor and type."
-        )
-    readings[0].notes += [
-        f"{reading.table.name}: skipped, since it holds no market data in a known layout."
-        for reading in found
-        if not reading.is_recognised
+def scan_tables(tables: Sequence[Table], options: Options) -> list[Source]:
+    """The tables that hold market data. Each file must have at least one."""
+    sources = [
+        scan_market_file(table) or scan_ore(table) or scan_grid(table, headers, options.given)
+        for table, headers in relabelled(tables, options.labels)
     ]
-    return readings
+    files = grouped(sources, lambda source: source.common.table.file)
+    return [source for file in files for source in _recognised(file)]
 
 
-def _read_table(table: Table, options: Options) -> Reading:
-    return read_market_file(table) or read_ore(table, options.date) or read_grid(table)
+def _recognised(sources: Sequence[Source]) -> list[Source]:
+    kept = [source for source in sources if source.is_recognised]
+    others = [source.common for source in sources if not source.is_recognised]
+    for reading in others:
+        # A sheet that has the look of quotes and cannot be read must not be passed over.
+        if reading.faults and (not kept or _looks_like_quotes(reading.table)):
+            raise InputError(reading.faults[0].message)
+    if not kept:
+        skipped = "; ".join(filter(None, (reading.skipped_counts() for reading in others[:5])))
+        raise InputError(
+            f"{others[0].table.file}: no market data in a known layout"
+            f"{skipped and f'; skipped {skipped}'}. Expected a market file (header "
+            "kind,name,tenor,quote,value), ORE market data, or a table whose labels say what each "
+            "number is, such as 1M against ATM, 25RR or USD zero. Say what the file does not with "
+            "--pair, --currency, --rates or --label 'HEADER=WORDS'."
+        )
+    for reading in others:
+        if reading.faults and any(
+            has(facts, "pair", "currency") for facts in _labels(reading.table)
+        ):
+            kept[0].common.warnings.append(f"{reading.faults[0].message} The sheet is left out.")
+        else:
+            kept[0].common.notes.append(
+                f"{reading.table.name}: skipped, since it holds no market data in a known layout."
+            )
+    return kept
 
 
-def _names_a_currency(table: Table) -> bool:
-    cells = [table.sheet, *(cell for row in table.rows[:_SAMPLE_ROWS] for cell in row.cells)]
-    return not table.sheet or any(has(describe(cell), "pair", "currency") for cell in cells)
+def _labels(table: Table) -> list[Facts]:
+    cells = (cell for row in table.rows[:_SAMPLE_ROWS] for cell in row.cells)
+    return [describe(text) for text in (table.sheet, *cells)]
 
 
-def _read_nameless_sheet(table: Table, options: Options) -> Reading:
-    """Beside sheets that name currencies, one with none counts only if it reads as quotes."""
-    try:
-        return _read_table(table, options)
-    except InputError:
-        # With an ATM column it is a surface that has a fault, which must not be passed over.
-        if any(("shape", "ATM") in describe(cell) for row in table.rows for cell in row.cells):
-            raise
-        return Reading(table)
+def _looks_like_quotes(table: Table) -> bool:
+    cells = _labels(table)
+    return any(("shape", "ATM") in facts for facts in cells) and any(
+        has(facts, "tenor", "date") for facts in cells
+    )

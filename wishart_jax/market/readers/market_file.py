@@ -1,35 +1,50 @@
 """The package's own market file: kind,name,tenor,quote,value, and optionally spread."""
 
+import re
 from collections.abc import Iterator
 
 from ...errors import InputError
+from ...reading.dates import is_date
 from ...reading.numbers import is_missing, shown
 from ...reading.tables import Row, Table
 from ..conventions.stated import parse_convention
 from ..display import COLUMNS
 from ..quotes import CURVE_QUOTES, KINDS, parse_key
-from .reading import Entry, Reading, StatedConvention, check_value_count, located
+from .reading import TODAY, Entry, Reading, Source, StatedConvention, located
 
 _ALL_KINDS = ("date", *KINDS, "convention")
 _SIDES = {"value": "mid", "bid": "bid", "ask": "ask", "spread": "spread"}
+_MAY_BE_DATED = ("curve", "forward", "vol")
+
+# A row, and the names of its columns.
+Record = tuple[Row, list[str]]
 
 
-def read_market_file(table: Table) -> Reading | None:
-    """The table's rows, or None if it is not a market file."""
+def scan_market_file(table: Table) -> Source | None:
+    """The table's rows by date, or None if it is not a market file."""
     start = next((n for n, row in enumerate(table.rows[:50]) if _columns(row)), None)
     if start is None:
         _refuse_near_miss(table)
         return None
-    if "date" not in (_columns(table.rows[start]) or ()):
-        check_value_count(len(table.rows) - start - 1, table.name)
-    reading = Reading(table, decimal_format=True)
     for row in table.rows[:start]:
         if len(row.cells) >= len(COLUMNS) and row.cells[0].lower() in _ALL_KINDS:
             raise InputError(f"{table.place(row)}: a quote stands above the header. Move it below.")
-    for row, fields in _records(table, start, reading):
-        with located(table.place(row)):
-            _read_row(fields, table.place(row), reading)
-    return reading
+    source = Source(Reading(table, decimal_format=True), _read)
+    for row, names in _records(table, start, source.common):
+        fields, place = _fields(row, names), table.place(row)
+        kind = fields["kind"].lower()
+        # These two change the meaning of other rows, so a fault in them stops the reading.
+        if kind == "date":
+            if date := fields["value"] or fields["name"]:
+                source.add(date, place)
+        elif kind == "convention":
+            with located(place):
+                _check_width(row, names)
+                stated = parse_convention(fields["name"], fields["quote"], fields["value"])
+            source.common.conventions.append(StatedConvention(*stated, place))
+        else:
+            source.add(fields.get("date", ""), place, (row, names))
+    return source
 
 
 def _columns(row: Row) -> list[str] | None:
@@ -40,19 +55,20 @@ def _columns(row: Row) -> list[str] | None:
 def _refuse_near_miss(table: Table) -> None:
     for row in table.rows[:5]:
         names = {cell.lower() for cell in row.cells}
-        headless = len(row.cells) == len(COLUMNS) and row.cells[0].lower() in _ALL_KINDS[1:]
-        if ("kind" in names and len(names & set(COLUMNS)) >= 3) or (
-            headless
+        headless = (
+            len(row.cells) == len(COLUMNS)
+            and row.cells[0].lower() in _ALL_KINDS[1:]
+            and re.fullmatch("[A-Za-z/]{3,7}", row.cells[1])
             and row.cells[3].lower() in ("", *CURVE_QUOTES, "atm")
-            and len(row.cells[1]) < 8
-        ):
+        )
+        if headless or ("kind" in names and len(names & set(COLUMNS)) >= 3):
             absent = "" if headless else f" It lacks {', '.join(sorted(set(COLUMNS) - names))}."
             raise InputError(
                 f"{table.place(row)}: a market file needs the header {','.join(COLUMNS)}.{absent}"
             )
 
 
-def _records(table: Table, start: int, reading: Reading) -> Iterator[tuple[Row, dict[str, str]]]:
+def _records(table: Table, start: int, reading: Reading) -> Iterator[Record]:
     names: list[str] = []
     for row in table.rows[start:]:
         if header := _columns(row):
@@ -61,37 +77,53 @@ def _records(table: Table, start: int, reading: Reading) -> Iterator[tuple[Row, 
                 raise InputError(f"{table.place(row)}: there are two {repeated[0]} columns.")
         elif row.is_comment:
             continue
-        elif len(row.cells) > len(names):
-            raise InputError(
-                f"{table.place(row)} has {len(row.cells)} cells, and the header {len(names)}. "
-                "If a number has a decimal comma, use a point or separate cells by semicolons."
-            )
-        elif len(row.cells) == 1 and not any(k in row.cells[0].lower()[:10] for k in _ALL_KINDS):
+        elif len(row.cells) == 1 and not row.cells[0].lower().startswith(_ALL_KINDS):
             reading.skipped["lines of text"] += 1
         else:
-            yield row, {name: row.cell(column) for column, name in enumerate(names)}
+            yield row, names
 
 
-def _read_row(fields: dict[str, str], place: str, reading: Reading) -> None:
+def _fields(row: Row, names: list[str]) -> dict[str, str]:
+    return {name: row.cell(column) for column, name in enumerate(names)}
+
+
+def _check_width(row: Row, names: list[str]) -> None:
+    if len(row.cells) > len(names):
+        raise InputError(
+            f"the row has {len(row.cells)} cells, and the header {len(names)}. "
+            "If a number has a decimal comma, use a point or separate cells by semicolons."
+        )
+
+
+def _read(records: list[Record], reading: Reading) -> None:
+    for row, names in records:
+        fields, place = _fields(row, names), reading.table.place(row)
+        with reading.tolerating(place):
+            entry = _entry(fields, place)
+            with reading.tolerating(place, entry.key):
+                _check_width(row, names)
+                sides = {side: fields.get(column, "") for column, side in _SIDES.items()}
+                given = {side: cell for side, cell in sides.items() if not is_missing(cell)}
+                reading.entries += [
+                    entry._replace(cell=cell, side=side) for side, cell in given.items()
+                ] or [entry]
+
+
+def _entry(fields: dict[str, str], place: str) -> Entry:
     kind, name, tenor, quote = (
         "" if is_missing(fields[column]) and fields[column].upper() != "NAN" else fields[column]
         for column in COLUMNS[:4]
     )
-    kind, value = kind.lower(), fields["value"]
-    if kind not in _ALL_KINDS:
+    kind = kind.lower()
+    if kind not in KINDS:
         raise InputError(f"{shown(kind)} is not a kind. Use one of {', '.join(_ALL_KINDS)}.")
-    if kind == "date":
-        reading.dates.setdefault(value or name, place)
-        return
-    if kind == "convention":
-        reading.conventions.append(StatedConvention(*parse_convention(name, quote, value), place))
-        return
     if kind == "spot" and tenor.lower() not in ("", "spot", "sp", "0", "0d"):
         raise InputError(f"a spot has no tenor. Remove {shown(tenor)}, or make the row a forward.")
-    key = parse_key(kind, name, tenor, quote)
-    date = fields.get("date", "")
-    if date:
-        reading.dates.setdefault(date, place)
-    sides = {side: fields.get(column, "") for column, side in _SIDES.items()}
-    given = {side: cell for side, cell in sides.items() if not is_missing(cell)} or {"mid": value}
-    reading.entries += [Entry(*key, cell, place, side, date) for side, cell in given.items()]
+    if kind in _MAY_BE_DATED and (is_date(tenor) or tenor.upper() == TODAY):
+        entry = Entry(*parse_key(kind, name, "1Y", quote), fields["value"], place)
+        return (
+            entry._replace(tenor="", maturity=tenor)
+            if is_date(tenor)
+            else entry._replace(tenor=TODAY)
+        )
+    return Entry(*parse_key(kind, name, tenor, quote), fields["value"], place)

@@ -2,24 +2,27 @@
 
 import datetime
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...reading.dates import parse_dates
 from ...reading.numbers import decimal_mark_of, parse_number, shown
 from ...reading.sheets import cell_text
+from ...reading.text import parse_encoding
 from ..conventions.stated import is_by_currency, parse_convention
-from ..names import parse_pair
+from ..names import parse_currency, parse_pair
+from ..tenors import parse_tenor
 from .reading import located
 
-UNIT_FAMILIES = ("vols", "rates", "caps")
+UNIT_FAMILIES = ("vols", "rates", "basis", "caps", "swaptions")
 _UNITS = {
     **dict.fromkeys(("percent", "%", "pct"), "%"),
     **dict.fromkeys(("decimal", "decimals"), "decimal"),
     **dict.fromkeys(("bp", "bps"), "bp"),
 }
+_RATES = {"zero": "zero", "discount": "discount", "ois": "ois", "swap": "ois", "basis": "basis"}
 _ANY_PAIR, _ANY_CURRENCY = "AAABBB", "AAA"
 
 
@@ -30,27 +33,108 @@ class Asked(NamedTuple):
     firm: bool = False
 
 
+class Given(NamedTuple):
+    """What the caller says of the numbers whose labels do not, or ""."""
+
+    pair: str = ""
+    currency: str = ""
+    tenor: str = ""
+    delta: str = ""
+    rates: str = ""
+
+
 @dataclass(frozen=True)
 class Options:
-    """In `spots` and `conventions`, the name "" stands for whichever the market has."""
+    """In `spots` and `conventions`, the name "" stands for whichever the market has.
 
-    date: datetime.date | None
-    pair: str
-    spots: dict[str, float]
-    units: dict[str, Asked]
-    conventions: dict[tuple[str, str], str]
+    `trusted` says that the package wrote the numbers, so that their units need no check.
+    """
+
+    given: Given = field(default_factory=Given)
+    spots: dict[str, float] = field(default_factory=dict)
+    units: dict[str, Asked] = field(default_factory=dict)
+    conventions: dict[tuple[str, str], str] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    duplicates: str = ""
+    encoding: str | None = None
+    trusted: bool = False
+
+    @property
+    def pair(self) -> str:
+        return self.given.pair
 
 
-def parse_options(date: Any, pair: Any, spot: Any, units: Any, conventions: Any) -> Options:
-    with located("--pair"):
-        chosen_pair = "" if pair is None else parse_pair(pair)
+def parse_options(
+    *,
+    pair: Any = None,
+    spot: Any = None,
+    units: Any = None,
+    conventions: Any = None,
+    currency: Any = None,
+    tenor: Any = None,
+    delta: Any = None,
+    rates: Any = None,
+    labels: Any = None,
+    duplicates: Any = None,
+    encoding: Any = None,
+) -> Options:
+    given = Given(
+        _flag("--pair", parse_pair, pair),
+        _flag("--currency", parse_currency, currency),
+        _flag("--tenor", parse_tenor, tenor),
+        _flag("--delta", _delta, delta),
+        _flag("--rates", lambda word: _RATES[_one_of(word, _RATES)], rates),
+    )
     with located("--spot"):
         spots = {parse_pair(name) if name else "": _rate(value) for name, value in _items(spot)}
     with located("--units"):
         families = _units(units)
     with located("--convention"):
         stated = dict(_convention(key, value) for key, value in _items(conventions))
-    return Options(_date(date), chosen_pair, spots, families, stated)
+    keep = _flag("--duplicates", lambda word: _one_of(word, ("first", "last")), duplicates)
+    codec = None if encoding is None else parse_encoding(encoding)
+    return Options(given, spots, families, stated, _labels(labels), keep, codec)
+
+
+def parse_date(date: Any, flag: str) -> datetime.date | None:
+    if date is None:
+        return None
+    text = cell_text(date)
+    try:
+        return parse_dates({text: flag})[text]
+    except InputError:
+        raise InputError(f"{flag}: {shown(text)} is not a clear date. Use YYYY-MM-DD.") from None
+
+
+def _flag(flag: str, parse: Callable[[Any], str], value: Any) -> str:
+    with located(flag):
+        return "" if value is None else parse(value)
+
+
+def _one_of(word: Any, choices: Collection[str]) -> str:
+    if str(word).lower() not in choices:
+        raise InputError(f"{shown(word)} is not one of {', '.join(choices)}.")
+    return str(word).lower()
+
+
+def _delta(delta: Any) -> str:
+    text = cell_text(delta).upper().removesuffix("D")
+    if not 0 < parse_number(text).value < 100:
+        raise InputError(f"{shown(text)} is not a delta. Give it in percent, such as 25.")
+    return str(parse_number(text).value)
+
+
+def _labels(given: Any) -> dict[str, str]:
+    """Labels may hold commas, so each text is one label and its words."""
+    if isinstance(given, Mapping):
+        labels = {str(label): str(words) for label, words in given.items()}
+    else:
+        texts = given if isinstance(given, list | tuple) else [] if given is None else [given]
+        parts = (re.split(r"=(?!=)", str(text), maxsplit=1) for text in texts)
+        labels = {part[0]: "".join(part[1:]) for part in parts}
+    if not all(label.strip() and words.strip() for label, words in labels.items()):
+        raise InputError("--label: write it like 'Px=25D RR', or '#2=USD zero' for column 2.")
+    return {label.strip(): words.strip() for label, words in labels.items()}
 
 
 def _items(given: Any) -> list[tuple[str, Any]]:
@@ -67,16 +151,6 @@ def _items(given: Any) -> list[tuple[str, Any]]:
     return [(name.strip(), value.strip()) for name, _, value in parts]
 
 
-def _date(date: Any) -> datetime.date | None:
-    if date is None:
-        return None
-    text = cell_text(date)
-    try:
-        return parse_dates({text: "--date"})[text]
-    except InputError:
-        raise InputError(f"--date: {shown(text)} is not a clear date. Use YYYY-MM-DD.") from None
-
-
 def _rate(value: Any) -> float:
     text = cell_text(value)
     number = parse_number(text, decimal_mark_of([text]))
@@ -91,8 +165,8 @@ def _units(units: Any) -> dict[str, Asked]:
         unit = _UNITS.get(str(word).lower())
         if unit is None or family.lower() not in ("", *UNIT_FAMILIES):
             raise InputError(
-                "use percent, decimal or bp, or say it for each of vols, rates and caps, "
-                "as in vols=percent,rates=decimal."
+                "use percent, decimal or bp, or say it for each of vols, rates, basis, caps and "
+                "swaptions, as in vols=percent,rates=decimal."
             )
         families |= dict.fromkeys(
             [family.lower()] if family else UNIT_FAMILIES, Asked(unit, bool(family))

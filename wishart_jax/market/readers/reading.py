@@ -1,26 +1,26 @@
-"""What a reader finds in one table, before dates, units and duplicates are settled."""
+"""What every reader hands on: a table's rows by date, and what one day's rows say."""
 
+import datetime
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar
 
 from ...errors import InputError
 from ...reading.tables import Table
 
 # Fifty pairs with bids and asks at five deltas and twenty tenors come to 22,000.
 MAX_VALUES = 200_000
+# The tenor of a row that stands for the valuation date itself.
+TODAY = "0D"
+
+Key = tuple[str, str, str, str]
+Item = TypeVar("Item")
 
 
 class Entry(NamedTuple):
-    """A quote's cell and what its labels say. An empty `name`, `date` or `unit` was not given.
-
-    `side` is mid, bid, ask, spread or last. `on` is the currency that a call or a risk reversal is
-    labelled with, as in "25D Call USD". The rates of one `block` share their units. A zero
-    rate compounds `compounding` times a year: 0 is continuous and −1 simple. A `tenor` of "@" and
-    a date is a maturity.
-    """
+    """A quote's cell and what its labels say. An empty text was not given."""
 
     kind: str
     name: str
@@ -28,12 +28,26 @@ class Entry(NamedTuple):
     quote: str
     cell: str
     place: str
+    # Mid, bid, ask, spread or last.
     side: str = "mid"
-    date: str = ""
     unit: str = ""
+    # The expiry, delivery or maturity date as written. It holds over `tenor`.
+    maturity: str = ""
+    # The currency that a call or a risk reversal is labelled with, as in "25D Call USD".
     on: str = ""
-    block: int = 0
+    # Tells apart the series of one currency, such as its SOFR and Fed funds swaps.
+    index: str = ""
+    # How often a zero rate compounds in a year: 0 is continuously, and −1 is simple interest.
     compounding: int = 0
+    # Whether a cap or swaption vol is known not to be lognormal.
+    normal: bool = True
+    conventions: tuple[tuple[str, str], ...] = ()
+    # The rates of one block share their units.
+    block: int = 0
+
+    @property
+    def key(self) -> Key:
+        return self.kind, self.name, self.tenor, self.quote
 
 
 class StatedConvention(NamedTuple):
@@ -43,27 +57,67 @@ class StatedConvention(NamedTuple):
     place: str
 
 
+class Fault(NamedTuple):
+    """Why a row or cell was left out. `key` is the quote that it was meant as, if that is known."""
+
+    message: str
+    key: Key | None = None
+
+
 @dataclass
 class Reading:
-    """`decimal_format`: the layout makes bare numbers decimals. `trusted`: we wrote them."""
+    """One day of one table, before units and duplicates are settled."""
 
     table: Table
+    date: datetime.date | None = None
+    # Whether the layout makes bare numbers decimals.
     decimal_format: bool = False
-    trusted: bool = False
+    # Which of two like quotes the layout keeps: "first", or "" if it has no rule.
+    duplicates: str = ""
+    # The files of one feed share this, and so the way they write their numbers.
+    style: Hashable = None
     entries: list[Entry] = field(default_factory=list)
     conventions: list[StatedConvention] = field(default_factory=list)
-    # Each date as written, and the first place that has it.
-    dates: dict[str, str] = field(default_factory=dict)
+    faults: list[Fault] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    @property
-    def is_recognised(self) -> bool:
-        return self.decimal_format or bool(self.entries)
+    @contextmanager
+    def tolerating(self, place: str = "", key: Key | None = None) -> Iterator[None]:
+        """Make a fault of any `InputError`, so that it costs one row and not the file."""
+        try:
+            yield
+        except InputError as error:
+            self.faults.append(Fault(f"{place}: {error}" if place else str(error), key))
+
+    def on(self, date: datetime.date | None) -> "Reading":
+        """A copy to which one day's rows can be added."""
+        lists = ("entries", "conventions", "faults", "skipped", "notes", "warnings")
+        return replace(self, date=date, **{name: getattr(self, name).copy() for name in lists})
 
     def skipped_counts(self) -> str:
         return "; ".join(f"{reason} ({count:,})" for reason, count in self.skipped.items() if count)
+
+
+@dataclass
+class Source:
+    """A table's rows by their date as written, with "" for none. They are read a day at a time."""
+
+    # What holds on every date.
+    common: Reading
+    read: Callable[[list[Any], Reading], None]
+    rows: dict[str, list[Any]] = field(default_factory=dict)
+    # The first place that has each date.
+    places: dict[str, str] = field(default_factory=dict)
+
+    def add(self, date: str, place: str, *rows: Any) -> None:
+        self.rows.setdefault(date, []).extend(rows)
+        self.places.setdefault(date, place)
+
+    @property
+    def is_recognised(self) -> bool:
+        return self.common.decimal_format or bool(self.rows)
 
 
 def check_value_count(count: int, name: str) -> None:
@@ -72,6 +126,13 @@ def check_value_count(count: int, name: str) -> None:
             f"{name} is past the limit of {MAX_VALUES:,} values on one date. "
             "Keep only the quotes that you need."
         )
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups: dict[Hashable, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
 
 
 @contextmanager

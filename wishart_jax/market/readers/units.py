@@ -4,7 +4,7 @@ A unit in the cell always holds. For bare numbers the table's own statement come
 caller's, then the sizes of the numbers, and only where one reading alone is plausible.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import median
 from typing import NamedTuple
 
@@ -42,12 +42,16 @@ class Cell(NamedTuple):
 
 
 class Claims(NamedTuple):
-    """The unit that the labels give, that the layout defines and that the caller gives, or ""."""
+    """The unit that the labels give, that the layout defines and that the caller gives, or "".
+
+    `feed` is the unit of all the other numbers of the same table or feed.
+    """
 
     labels: str
     layout: str
     caller: str
     firm: bool
+    feed: str
 
 
 class Level(NamedTuple):
@@ -58,18 +62,18 @@ class Level(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """`doubt` is a warning to pass on; `inferred` says that only the sizes gave the unit."""
+    """`doubt` is a warning to pass on; `going_by` is the evidence for a unit that nobody stated."""
 
     unit: str
-    inferred: bool = False
+    going_by: str = ""
     doubt: str = ""
 
 
 def family(entry: Entry) -> str:
-    """The numbers that share a unit: vols, rates, caps or basis; "" for those that have none."""
+    """The numbers that share a unit, as `--units` names them; "" for those that have none."""
     if entry.kind == "curve":
-        return {"discount": "", "basis": "basis"}.get(entry.quote, "rates")
-    return {"vol": "vols", "cap": "caps"}.get(entry.kind, "")
+        return "" if entry.quote == "discount" else "basis" if "basis" in entry.quote else "rates"
+    return "" if entry.kind in ("spot", "forward") else f"{entry.kind}s"
 
 
 def level_unit(cells: Sequence[Cell], claims: Claims) -> Choice:
@@ -111,24 +115,51 @@ def rate_unit(cells: Sequence[Cell], claims: Claims) -> Choice:
     return choice if claims.firm else choice._replace(doubt=_odd_rates(cells, choice.unit))
 
 
-def small_unit(cells: Sequence[Cell], claims: Claims) -> Choice:
-    """Cap vols and basis spreads, whose size proves nothing: 25 may be a lognormal 25%."""
-    what, size = family(cells[0].entry), max(abs(cell.number.value) for cell in cells)
-    low = 0.0002 if what == "caps" and cells[0].entry.side != "spread" else 0
+def normal_vol_unit(cells: Sequence[Cell], claims: Claims) -> Choice:
+    """Cap and swaption vols. Unless they are known to be normal, 25 may be a lognormal 25%."""
+    entry, size = cells[0].entry, median(abs(cell.number.value) for cell in cells)
+    low = 0 if entry.side == "spread" else 0.0002
     possible = [unit for unit in PLACES if low <= size * 10.0 ** PLACES[unit] < 0.05]
-    return _choose(cells, claims, what, possible, "")
+    # From 5 to 500 bp is a factor of 100, so just one unit fits.
+    likely = next((unit for unit in possible if size * 10.0 ** PLACES[unit] >= 0.0005), "")
+    if not entry.normal and likely != "decimal":
+        likely = ""
+        if claims.caller != "bp" and not claims.firm:
+            claims = claims._replace(caller="")
+    return _choose(cells, claims, family(entry), possible, likely)
 
 
-UNIT_RULES = {"vols": level_unit, "rates": rate_unit, "caps": small_unit, "basis": small_unit}
+def basis_unit(cells: Sequence[Cell], claims: Claims) -> Choice:
+    """Basis spreads: 0.02 may be 2 bp or 200 bp."""
+    size = max(abs(cell.number.value) for cell in cells)
+    possible = [unit for unit in PLACES if size * 10.0 ** PLACES[unit] < 0.05]
+    return _choose(cells, claims, "basis", possible, "bp" if possible == ["bp"] else "")
 
 
-def check_vols(cells: Sequence[Cell]) -> None:
-    """Refuse a pair's vols, now decimals, if some are plainly in another unit than the rest."""
+def correlation_unit(cells: Sequence[Cell], claims: Claims) -> Choice:
+    sizes = [abs(cell.number.value) for cell in cells]
+    is_percent = claims.labels == "%" or (median(sizes) > 1 and not claims.layout)
+    return Choice("%" if is_percent else "decimal")
+
+
+UNIT_RULES = {
+    "vols": level_unit,
+    "rates": rate_unit,
+    "basis": basis_unit,
+    "caps": normal_vol_unit,
+    "swaptions": normal_vol_unit,
+    "correlations": correlation_unit,
+}
+
+
+def odd_vols(cells: Sequence[Cell]) -> Iterator[tuple[Entry, str]]:
+    """Those of a pair's vols, now decimals, that are plainly in another unit than the rest."""
     levels = [cell for cell in cells if not is_wing(cell.entry.quote) and cell.number.value > 0]
     if not levels:
         return
     level = median(cell.number.value for cell in levels)
-    at_tenor = {cell.entry.tenor: cell.number.value for cell in levels if cell.entry.quote == "ATM"}
+    sound = [cell for cell in levels if level / 20 < cell.number.value < level * 20]
+    at_tenor = {cell.entry.tenor: cell.number.value for cell in sound if cell.entry.quote == "ATM"}
     for entry, number in cells:
         if is_wing(entry.quote):
             # A butterfly as large as ATM is the whole vol of the strangle.
@@ -137,11 +168,12 @@ def check_vols(cells: Sequence[Cell]) -> None:
         else:
             odd = number.value > 0 and not level / 20 < number.value < level * 20
         if odd:
-            raise InputError(
+            message = (
                 f"{entry.place}: {entry.name} {entry.tenor} {entry.quote} reads as "
                 f"{100 * number.value:.4g}%, while the pair's vols are near {100 * level:.3g}%. "
                 "Write all of them in the same units, and a butterfly as its excess over ATM."
             )
+            yield entry, message
 
 
 def check_wings_share_percent(wings: Sequence[Cell], level: float) -> None:
@@ -209,12 +241,19 @@ def _choose(
         )
     stated = claims.labels or claims.layout
     if likely and not stated:
-        return Choice(likely, inferred=True)
-    remedy = "Put % or bp after the numbers"
-    if what != "basis":
-        remedy += f", or give their unit with --units {what}=percent, decimal or bp"
+        return Choice(likely, "their size")
+    if claims.feed in possible and not stated:
+        return Choice(claims.feed, "the other quotes of the same feed")
+    remedy = (
+        f"Put % or bp after the numbers, or give their unit with --units {what}=percent, decimal "
+        "or bp"
+    )
+    if what in ("caps", "swaptions"):
+        remedy += ". They must be normal vols: lognormal ones are not read"
     if stated:
         raise InputError(
             f"{found}, which is not plausible for {what} in {WORDS[stated]}. {remedy}."
         )
-    raise InputError(f"{found}, and it is not clear whether that is percent or decimal. {remedy}.")
+    raise InputError(
+        f"{found}, and it is not clear whether that is in percent, decimals or bp. {remedy}."
+    )

@@ -1,124 +1,80 @@
-"""From a table's cells to quotes: numbers, units, and mids from bids and asks."""
+"""From cells to quotes: numbers, and mids from bids and asks."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from statistics import median
-from typing import TypeVar
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 from ...errors import InputError
-from ...reading.numbers import Number, is_missing, shift_decimal
-from ..quotes import Quote, is_wing
-from ..tenors import SHORT_DATES, tenor_years
-from . import units
-from .options import Asked
-from .reading import Entry, Reading, located
-from .units import Cell, Choice, Claims, Level
+from ..quotes import Quote, check_quote
+from ..tenors import tenor_years
+from .decimals import as_decimals
+from .options import Options
+from .reading import Entry, Fault, Reading, grouped
+from .units import Cell, family
 
-_TYPICAL_LEVEL = Level(0.1, "")
-Item = TypeVar("Item")
-
-
-def quotes_of(
-    reading: Reading, asked: Mapping[str, Asked], levels: dict[str, Level], *, overrule_layout: bool
-) -> list[Quote]:
-    """The reading's quotes. `levels` gathers each pair's vol level, for tables that lack ATM."""
-    cells = list(_numbers(reading))
-    if not reading.trusted:
-        groups = grouped(cells, _unit_group)
-        cells = []
-        for group in groups:
-            caller = asked.get(units.family(group[0].entry), Asked())
-            layout = "decimal" if reading.decimal_format else ""
-            claims = Claims(caller.unit if layout and overrule_layout else "", layout, *caller)
-            cells += _as_decimals(group, reading, claims, levels)
-    sides = grouped(cells, lambda cell: (*cell.entry[:4], cell.entry.on))
-    return [quote for group in sides for quote in _mids(group, reading)]
+# No smile falls to a quarter of its ATM vol, but a difference from ATM starts at zero.
+_LEAST_SHARE_OF_ATM = 0.25
 
 
-def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
-    groups: dict[Hashable, list[Item]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return list(groups.values())
+def quotes_of(readings: Sequence[Reading], options: Options) -> list[list[Quote]]:
+    """Each reading's quotes. What cannot be a quote is added to its faults."""
+    tables = [list(_numbers(reading)) for reading in readings]
+    if not options.trusted:
+        tables = as_decimals(readings, tables, options.units)
+    return [_quotes(cells, reading) for reading, cells in zip(readings, tables, strict=True)]
 
 
-def _numbers(reading: Reading) -> Iterable[Cell]:
+def _numbers(reading: Reading) -> Iterator[Cell]:
     for entry in reading.entries:
-        if is_missing(entry.cell):
-            reading.skipped["empty or #N/A values"] += 1
-        elif entry.tenor in SHORT_DATES or (entry.kind, entry.tenor) == ("forward", "1D"):
-            reading.skipped["ON, TN and SN quotes"] += 1
-        else:
-            with located(entry.place):
-                number = reading.table.number(entry.cell, thousands=False)
-                if number.unit and not units.family(entry) and entry.quote != "discount":
-                    raise InputError(f"a {entry.kind} takes no {number.unit}. Give a plain number.")
+        with reading.tolerating(entry.place, entry.key):
+            number = reading.table.number(entry.cell, thousands=False)
+            if number.unit and not family(entry) and entry.quote != "discount":
+                raise InputError(f"a {entry.kind} takes no {number.unit}. Give a plain number.")
             yield Cell(entry, number)
 
 
-def _unit_group(cell: Cell) -> Hashable:
-    family = units.family(cell.entry)
-    return family, cell.entry.name if family == "vols" else cell.entry.block
+def _quotes(cells: Sequence[Cell], reading: Reading) -> list[Quote]:
+    seen: Counter[tuple] = Counter()
+
+    def occurrence(cell: Cell) -> tuple:
+        """A repeated quote has its second bid go with its second ask."""
+        key = cell.entry.key, cell.entry.on
+        seen[key, cell.entry.side] += 1
+        return key, seen[key, cell.entry.side]
+
+    # The last price does not stand in for a mid that could not be read.
+    spoilt = {fault.key for fault in reading.faults}
+    cells = [cell for cell in cells if cell.entry.side != "last" or cell.entry.key not in spoilt]
+    quotes = []
+    for sides in grouped(_without_smile_spreads(cells, reading), occurrence):
+        with reading.tolerating(key=sides[0].entry.key):
+            if quote := _mid({cell.entry.side: cell for cell in sides}):
+                check_quote(quote)
+                quotes.append(quote)
+            else:
+                reading.skipped["quotes with no mid and only one side"] += 1
+    return quotes
 
 
-def _as_decimals(
-    cells: list[Cell], reading: Reading, claims: Claims, levels: dict[str, Level]
-) -> list[Cell]:
-    family, name = units.family(cells[0].entry), cells[0].entry.name
-    if not family:
-        return cells
-    done = [cell for cell in cells if cell.number.unit]
-    bare = grouped((cell for cell in cells if not cell.number.unit), _stage)
-    chosen = ""
-    for group in sorted(bare, key=lambda group: _stage(group[0])):
-        is_spread, is_difference, label = _stage(group[0])
-        claimed = claims._replace(labels=label or claims.labels)
-        level = _level(done, "%") or levels.get(name, _TYPICAL_LEVEL)
-        if (is_spread or is_difference) and chosen and not label:
-            choice = Choice(chosen)
-            if chosen == "%" and not claims.firm and not is_spread:
-                units.check_wings_share_percent(group, 100 * level.vol)
-        elif family == "vols" and (is_spread or is_difference):
-            choice = units.wing_unit(group, claimed, level)
-        else:
-            choice = units.UNIT_RULES[family](group, claimed)
-        chosen = chosen or choice.unit
-        _report(choice, f"{name} vols" if family == "vols" else family, reading)
-        places = units.PLACES[choice.unit]
-        done += [Cell(e, Number(shift_decimal(n.value, places), "")) for e, n in group]
-    if family == "vols":
-        units.check_vols([cell for cell in done if cell.entry.side != "spread"])
-        if own_level := _level(done, chosen or "%"):
-            levels[name] = own_level
-    return done
+def _without_smile_spreads(cells: Sequence[Cell], reading: Reading) -> Sequence[Cell]:
+    """Leave out a currency's swaption smile if it holds differences from ATM, not whole vols."""
+    swaptions = [c for c in cells if c.entry.kind == "swaption" and c.entry.side != "spread"]
+    atm = {c.entry.key[1:3]: c.number.value for c in swaptions if c.entry.quote == "ATM"}
+    dropped = set()
+    for smile in grouped((c for c in swaptions if c.entry.quote != "ATM"), lambda c: c.entry.name):
+        low = [e for e, n in smile if n.value < _LEAST_SHARE_OF_ATM * atm.get(e.key[1:3], 0)]
+        if len(low) > len(smile) / 4:
+            dropped |= set(smile)
+            message = (
+                f"{low[0].place}: the {low[0].name} swaption smile looks like differences from the "
+                "ATM vol. Give the whole normal vol at each strike."
+            )
+            reading.faults.append(Fault(message))
+    return [cell for cell in cells if cell not in dropped] if dropped else cells
 
 
-def _stage(cell: Cell) -> tuple[bool, bool, str]:
-    """Levels sort first, since they show the unit of the wings and the spreads."""
-    return cell.entry.side == "spread", is_wing(cell.entry.quote), cell.entry.unit
-
-
-def _level(cells: Sequence[Cell], unit: str) -> Level | None:
-    vols = [cell.number.value for cell in cells if not any(_stage(cell)[:2])]
-    return Level(median(vols), unit) if vols and median(vols) > 0 else None
-
-
-def _report(choice: Choice, what: str, reading: Reading) -> None:
-    if choice.inferred:
-        word = units.WORDS[choice.unit]
-        reading.notes.append(f"{reading.table.name}: {what} read as {word}, going by their size.")
-    if choice.doubt:
-        reading.warnings.append(f"{reading.table.name}: {choice.doubt}")
-
-
-def _mids(cells: Sequence[Cell], reading: Reading) -> list[Quote]:
-    """One quote from its sides. Repeats that differ come out as several, for the merge to name."""
-    entry = cells[0].entry
-    sides: dict[str, Cell] = {}
-    for cell in cells:
-        first = sides.setdefault(cell.entry.side, cell)
-        if first.number.value != cell.number.value:
-            return [_quote(c.entry, c.number.value, None) for c in (first, cell)]
+def _mid(sides: dict[str, Cell]) -> Quote | None:
+    entry = next(iter(sides.values())).entry
     values = {side: cell.number.value for side, cell in sides.items()}
     mid, spread = values.get("mid"), values.get("spread")
     if "bid" in values and "ask" in values:
@@ -130,10 +86,7 @@ def _mids(cells: Sequence[Cell], reading: Reading) -> list[Quote]:
         spread = _rounded(values["ask"] - values["bid"])
         mid = _rounded((values["ask"] + values["bid"]) / 2) if mid is None else mid
     mid = values.get("last") if mid is None else mid
-    if mid is None:
-        reading.skipped["quotes with no mid and only one side"] += 1
-        return []
-    return [_quote(entry, mid, spread)]
+    return None if mid is None else _quote(entry, mid, spread)
 
 
 def _quote(entry: Entry, value: float, spread: float | None) -> Quote:

@@ -1,24 +1,28 @@
 """The titles and headers of a block, and which of its columns hold labels and which values."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...reading.dates import is_date
-from ...reading.numbers import is_missing, shown
-from ...reading.tables import Row
-from ..tenors import find_tenor
+from ....reading.dates import is_date
+from ....reading.numbers import is_missing, parse_number, shown
+from ....reading.tables import Row
+from ...tenors import find_tenor
 from .blocks import Block, is_role, is_value
-from .labels import NOTHING, Facts, describe, has, names_a_quote, values
+from .facts import NOTHING, Facts, describe, has, names_a_quote, values
+from .tickers import is_ticker
 
 _SAMPLE_ROWS = 500
 _MOST_HEADER_ROWS = 4
 # Where a header has several roles, as "Expiry date" and "Tenor (years)" do, the first here holds.
-_ROLES = ("Y", "M", "D", "tenor", "date", "base", "counter", "ignored", "delta", "strike", "label")
+_ROLES = (
+    "Y", "M", "D", "tenor", "date", "base", "counter", "ignored", "delta", "strike", "ticker",
+    "label",
+)  # fmt: skip
 
 
 class Column(NamedTuple):
-    """`role` is "value", or what the column's labels are: see `_ROLES`."""
+    """`role` is "value", or what the column's labels are: "maturity", or one of `_ROLES`."""
 
     position: int
     role: str
@@ -36,8 +40,11 @@ class Layout(NamedTuple):
     columns: list[Column]
 
 
-def lay_out(block: Block, earlier_headers: Sequence[Row]) -> Layout:
-    """A block with no header of its own, such as one pair's section, has the last block's."""
+def lay_out(block: Block, earlier_headers: Sequence[Row], given: Mapping[int, str]) -> Layout:
+    """A block with no header of its own, such as one pair's section, has the last block's.
+
+    `given` holds the caller's headers, by column.
+    """
     sample = block.body[:: max(1, len(block.body) // _SAMPLE_ROWS)]
     width = max(len(row.cells) for row in (*block.body, *block.above))
     cells = [[c for row in sample if not is_missing(c := row.cell(n))] for n in range(width)]
@@ -51,6 +58,8 @@ def lay_out(block: Block, earlier_headers: Sequence[Row]) -> Layout:
     spans = [""] * len(headers)
     for position in range(width):
         own = [row.cell(position).lstrip("# ") for row in headers]
+        if position in given:
+            own = [given[position], *[""] * (len(headers) - 1)]
         role = _role(own, cells[position], textual[position], position)
         if role == "value":
             spans = _spanned(spans, own)
@@ -105,9 +114,13 @@ def _is_unit(cell: str) -> bool:
 def _role(header: list[str], cells: list[str], is_text: bool, position: int) -> str:
     lowest = next((text for text in reversed(header) if text and not _is_unit(text)), "")
     facts = describe(lowest)
+    if is_text and cells and all(map(is_ticker, cells)) and not has(facts, "aside"):
+        return "ticker"
     if is_role(lowest):
         facts |= describe(header[-1])
         role = next(role for role in _ROLES if ("role", role) in facts)
+        if role in ("Y", "M", "D") and cells and all(map(is_date, cells)):
+            return "tenor"
         if (
             role == "tenor"
             and not is_text
@@ -154,19 +167,72 @@ def _facts(header: list[str]) -> Facts:
 
 
 def _with_maturity_dates(columns: list[Column], body: Sequence[Row]) -> list[Column]:
-    """A date column with one date for each tenor holds maturities, whatever its header says."""
-    dated = [column for column in columns if column.role == "date"]
-    tenors = [c for c in columns if c.role != "value" and find_tenor(body[0].cell(c.position))]
-    for column in dated if tenors else ():
-        pairs = {(row.cell(tenors[0].position), row.cell(column.position)) for row in body}
-        if 2 < len(pairs) == len(dict(pairs)) == len({date for _, date in pairs}):
-            columns[column.position] = column._replace(role="ignored")
+    """Dates that change with the tenor are maturities, whatever their header says.
+
+    Beside tenors, any other date that is not the day of the quotes is of no use.
+    """
+    sample = body[:_SAMPLE_ROWS]
+    labels = [column for column in columns if column.role not in ("value", "ignored")]
+    dated = [
+        c for c in labels if sum(is_date(r.cell(c.position)) for r in sample) > len(sample) / 2
+    ]
+    terms = [c for c in labels if any(find_tenor(row.cell(c.position)) for row in sample)]
+    terms += [column for column in labels if column.role in ("Y", "M", "D")]
+    as_of = [column for column in dated if ("role", "asof") in column.facts]
+    for column in (column for column in dated if column not in as_of):
+        role = "maturity" if as_of else column.role
+        if terms and terms[0] is not column and column.role in ("date", "tenor"):
+            if _follows_tenor(body, column, terms[0], as_of):
+                role = "maturity"
+            elif role != "date":
+                role = "ignored"
+        columns[column.position] = column._replace(role=role)
     return columns
 
 
-def corner_facts(columns: Sequence[Column]) -> Facts:
-    """What the headers over the labels say of the whole block: "GBPUSD", "Tenor\\Strike", "%"."""
-    facts = NOTHING.union(*(c.facts for c in columns if c.role not in ("value", "ignored")))
-    wanted = ("pair", "currency", "shape", "delta", "unit", "series", "topic", "date")
-    strikes = "strike" in values(facts, "role")
-    return frozenset(f for f in facts if f[0] in wanted or (strikes and f == ("role", "strike")))
+def _follows_tenor(body: Sequence[Row], dates: Column, tenors: Column, as_of: list[Column]) -> bool:
+    if as_of:
+        body = [r for r in body if r.cell(as_of[0].position) == body[0].cell(as_of[0].position)]
+    pairs = {(row.cell(tenors.position), row.cell(dates.position)) for row in body}
+    # Each currency's holidays may give a tenor a date of its own.
+    tenor_count, date_count = (len(set(each)) for each in zip(*pairs, strict=True))
+    return tenor_count > 1 and date_count >= 0.8 * len(pairs) and 3 * tenor_count >= len(pairs)
+
+
+def corner_facts(columns: Sequence[Column], body: Sequence[Row]) -> Facts:
+    """What the headers say of the whole block: "GBPUSD", "Tenor\\Strike", "%"."""
+    labels = [column for column in columns if column.role not in ("value", "ignored", "ticker")]
+    wanted = ("pair", "currency", "index", "shape", "delta", "unit", "series", "topic", "date")
+    facts = set()
+    for column in labels:
+        of_strikes = ("role", "strike") in column.facts
+        facts |= {("role", "strike")} if of_strikes else set()
+        for field, value in column.facts:
+            if field == "unit" and of_strikes:
+                facts.add(("strike unit", value))
+            elif field in (*wanted, "normal", "relative"):
+                facts.add((field, value))
+        if re.search(r"(tenor|term|tail|swap).*[\\/|].*(exp|option)", column.header, re.I):
+            facts.add(("across", "expiry"))
+    headers = [column.facts for column in columns if column.role == "value"]
+    numbers = [cell for header in headers for cell in values(header, "cell")]
+    if any(cell.startswith("+") for cell in numbers):
+        facts.add(("relative", "yes"))
+    if not has(frozenset(facts), "strike unit") and (unit := _strike_unit(numbers)):
+        facts.add(("strike unit", unit))
+    # Swaps run for a year or more, so the side with shorter tenors has the expiries.
+    down = [describe(row.cell(column.position)) for column in labels for row in body[:50]]
+    is_headed = any(("role", "expiry") in column.facts for column in labels)
+    if _has_months(headers) and not (_has_months(down) or is_headed):
+        facts.add(("across", "expiry"))
+    return frozenset(facts)
+
+
+def _has_months(labels: Sequence[Facts]) -> bool:
+    return any(re.fullmatch(r"\d[WM]", tenor) for f in labels for tenor in values(f, "tenor"))
+
+
+def _strike_unit(cells: Sequence[str]) -> str:
+    """Bare strikes of caps or swaptions in a header: none is as high as 20%, or as 0.2."""
+    sizes = [abs(parse_number(c).value) for c in cells if re.fullmatch(r"[-+]?\d+(\.\d+)?", c)]
+    return "bp" if max(sizes, default=0) > 20 else "%" if max(sizes, default=0) > 0.2 else ""

@@ -56,20 +56,77 @@ def test_the_clean_market(read):
         ("vol,EURUSD,2Y,ATM,-0.07", "must be positive"),
         ("vol,EURUSD,2Y,ATM,inf", "not a number"),
         ("vol,EURUSD,2Y,ATM,0,07", "decimal comma"),
-        ("vol,EURUSD,12M,ATM,0.072", "conflicting duplicates"),
+        ("vol,EURUSD,2Y,ATM,7.2", "same units"),
+        ("vol,EURUSD,2026-03-01,ATM,0.07", "before the valuation date"),
         ("curve,USD,2Y,libor,0.03", "not a curve quote"),
+        ("curve,ARS,2Y,zero,74", "not plausible"),
         ("spot,GBPUSD,1M,,1.3", "a spot has no tenor"),
         ("spot,GBPUSD,,,1.3%", "takes no %"),
         ("cap,USD,5Y,2,0.01", "not a cap strike"),
-        ("convention,EURUSD,,atm,spot", "delta_neutral or forward"),
-        ("convention,EURUSD,,butterfly,market", "conflicting duplicates"),
+        ("swaption,USD,5Y,ATM,0.01", "not a swaption's tenor"),
+        ("correlation,USD,,EUR,1.2", "between -1 and 1"),
         ("date,,,,soon", "not a date"),
     ],
 )
-def test_a_bad_row_is_named(read, row, message):
-    with pytest.raises(InputError, match=message) as caught:
-        read(CLEAN + row)
-    assert "file0.csv, line 12" in str(caught.value)
+def test_a_bad_row_costs_that_row(read, row, message):
+    market = read(CLEAN + row)
+    assert market == read(CLEAN)
+    (warning,) = market.warnings
+    assert message in warning
+    assert "file0.csv, line 12" in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace("1.173258", "1.17x"), "line 3.*not a number"),
+        (CLEAN.replace("0.035", "3.5"), "line 4.*not plausible"),
+        (CLEAN.replace("0.071", "-0.071"), "line 7.*must be positive"),
+        (CLEAN.replace("2026-03-13", "soon"), "line 2.*not a date"),
+        (CLEAN + "vol,EURUSD,12M,ATM,0.072", "conflicting duplicates.*line 12.*--duplicates"),
+        (CLEAN + "convention,EURUSD,,atm,spot", "line 12.*delta_neutral or forward"),
+        (CLEAN + "convention,EURUSD,,butterfly,market", "conflicting duplicates.*line 12"),
+    ],
+)
+def test_a_bad_row_that_the_fit_needs_stops_the_reading(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+def test_a_bad_spot_is_not_needed_if_it_is_given_again_or_another_pair_can_be_fitted(read):
+    text = CLEAN.replace("1.173258", "1.17x")
+    assert read(text, spot=1.2).spot("EURUSD") == 1.2
+    assert "line 3" in read(text, GRID).warnings[0]
+
+
+def test_conflicting_duplicates_can_be_settled(read):
+    text = CLEAN + "vol,EURUSD,12M,ATM,0.072\nvol,EURUSD,1Y,ATM,0.073\n"
+    for keep, vol in (("first", 0.071), ("last", 0.073)):
+        market = read(text, duplicates=keep)
+        assert values(market)["vol EURUSD 1Y ATM"] == vol
+        assert f"The {keep} is used" in market.warnings[0]
+    unused = read(CLEAN + "spot,USDMXN,,,19\nspot,USDMXN,,,20")
+    assert unused == read(CLEAN)
+    assert "Neither is used" in unused.warnings[0]
+
+
+def test_swaptions_correlations_and_dated_rows(read):
+    rows = (
+        "swaption,usd,5y x 10y,ATM + 50bp,88bp\nswaption,USD,3Mx1Y,3%,0.007\n"
+        "correlation,USD,,eur/usd,-20%\ncurve,EUR,2026-06-21,discount,0.99\n"
+        "curve,EUR,0D,discount,1\n"
+    )
+    assert values(read(CLEAN + rows)) == values(read(CLEAN)) | {
+        "swaption USD 5Yx10Y ATM+50bp": 0.0088,
+        "swaption USD 3Mx1Y 0.03": 0.007,
+        "correlation USD 5Y EURUSD": -0.2,
+        "curve EUR 100D discount": 0.99,
+    }
+
+
+def test_a_saved_market_is_never_read_in_part():
+    with pytest.raises(InputError, match="line 12"):
+        market_from_text(CLEAN + "vol,EURUSD,2Y,ATM,-0.07")
 
 
 @pytest.mark.parametrize(
@@ -77,7 +134,7 @@ def test_a_bad_row_is_named(read, row, message):
     [
         ([], {}, "No market was given"),
         ([HEADER], {}, "no quotes"),
-        ([HEADER + "x,\n" * 200_001], {}, "past the limit of 200,000"),
+        ([HEADER + "x,y\n" * 200_001], {}, "past the limit of 200,000"),
         ([CLEAN.replace("tenor", "term")], {}, "It lacks tenor"),
         ([CLEAN.removeprefix(HEADER)], {}, "needs the header"),
         ([CLEAN, CLEAN.replace("-13", "-12")], {}, "no date in common"),
@@ -86,7 +143,12 @@ def test_a_bad_row_is_named(read, row, message):
         ([GRID], {"pair": "EURUSD"}, "--pair is EURUSD, but the vols are for GBPUSD"),
         ([GRID, CLEAN], {"spot": 1.3}, "--spot does not say its pair"),
         ([GRID], {"spot": "-1"}, "--spot"),
-        ([GRID], {"conventions": "EURUSD:atm=forward"}, "no EURUSD vols"),
+        ([GRID], {"conventions": "EURUSD:atm=forward"}, "no EURUSD quotes"),
+        ([GRID], {"delta": 250}, "--delta"),
+        ([GRID], {"rates": "libor"}, "--rates.*zero, discount"),
+        ([GRID], {"duplicates": "both"}, "--duplicates"),
+        ([GRID], {"labels": "Skew"}, "--label: write it like"),
+        ([GRID], {"labels": "Skew=25RR"}, "no file has the label 'Skew'"),
     ],
 )
 def test_files_and_options_that_do_not_fit_together(read, texts, options, message):

@@ -35,6 +35,7 @@ EXPECTED = {
     "curve USD 3M ois": 0.039,
     "curve USD 1Y ois": 0.04,
     "curve USD 20Y ois": 0.042,
+    "curve USD 5Y swap3M": 0.047,
     "curve EUR 2Y zero": 0.02,
     "curve EUR 5Y basis": -0.0006,
     "cap EUR 5Y ATM": 0.008,
@@ -61,7 +62,8 @@ def test_the_usable_rows_are_read_and_the_others_counted(read, text):
     market = read(text)
     assert (values(market), market.date) == (EXPECTED, datetime.date(2026, 3, 4))
     assert ("EUR", "cap_period", "3M") in market.stated
-    assert any("IR_SWAP rows (2)" in note and "EQUITY rows (1)" in note for note in market.notes)
+    counts = ("other indices (2)", "lognormal CAPFLOOR rows (1)", "EQUITY rows (1)")
+    assert all(count in " ".join(market.notes) for count in counts)
 
 
 def test_dates_are_chosen_and_never_guessed(read):
@@ -78,24 +80,77 @@ def test_dates_are_chosen_and_never_guessed(read):
     ("line", "message"),
     [
         ("2026-03-04,FX/RATE/GBP/USD,1,34", "decimal comma"),
-        ("2026-03-04,FX/RATE/EUR/USD,1.3", "conflicting duplicates"),
-        ("2026-03-04,FX_OPTION/RATE_LNVOL/EUR/USD/1Q/ATM,0.1", "line 18: '1Q' is not a tenor"),
+        ("2026-03-04,FX/RATE/EUR/USD,1.3", "The first is used"),
+        ("2026-03-04,FX_OPTION/RATE_LNVOL/EUR/USD/12M/ATM,0.1", "The first is used"),
+        ("2026-03-04,FX_OPTION/RATE_LNVOL/EUR/USD/1Q/ATM,0.1", "'1Q' is not a tenor"),
+        ("2026-03-04,FXFWD/RATE/EUR/USD,12", "too few or too many parts"),
+        ("2026-03-04,CAPFLOOR/RATE_NVOL/EUR/5Y/3M/maybe/0/0,0.01", "not a flag"),
+        ("2026-03-04,IR_SWAP/RATE/TRY/2D/1D/1Y,45", "not plausible"),
+        ("2026-03-04,spot,1.3", "expected a date, a key"),
     ],
 )
-def test_a_bad_line_is_named(read, line, message):
-    with pytest.raises(InputError, match=message):
-        read(ore(ROWS).replace(" ", ",") + line)
+def test_a_bad_line_costs_that_line(read, line, message):
+    market = read(ore(ROWS).replace(" ", ",") + line)
+    assert values(market) == EXPECTED
+    (warning,) = market.warnings
+    assert message in warning
+    assert "line 18" in warning
 
 
-def test_term_swaps_less_their_basis_extend_a_short_overnight_curve(read):
+KEYS = {
+    "FX_SPOT/RATE/USD/JPY 150": "spot USDJPY",
+    "FX_FWD/RATE/USD/JPY/1Y6M -700": "forward USDJPY 18M points",
+    "FX_FWD/PRICE/USD/JPY/2027-03-08 145": "forward USDJPY 1Y outright",
+    "FX_OPTION/RATE_GVOL/USD/JPY/20270304/25C 0.1": "vol USDJPY 1Y 25C",
+    "IR_SWAP/RATE/USD/SOFR/2026-03-06/1D/2028-03-06 0.04": "curve USD 2Y ois",
+    "IR_SWAP/RATE/EUR/EURIBOR/2D/6M/10Y 0.025": "curve EUR 10Y swap6M",
+    "BASIS_SWAP/BASIS_SPREAD/6M/1D/EUR/ESTER/10Y 0.001": "curve EUR 10Y basis1D/6M",
+    # A discount's period counts from the valuation date, and not from spot.
+    "DISCOUNT/RATE/USD/USD1D/1Y 0.96": "curve USD 365D discount",
+    "CAPFLOOR/RATE_NVOL/USD/SOFR/5Y/1D/false/N/0.03/F 0.01": "cap USD 5Y 0.03",
+    "CAPFLOOR/RATE_NVOL/USD/5Y/3M/0/1/-0.005/C 0.01": "cap USD 5Y ATM-50bp",
+    "CAPFLOOR/RATE_NVOL/USD/5Y/3M/Y/0/0 0.01": "cap USD 5Y ATM",
+    "SWAPTION/RATE_NVOL/EUR/1Y6M/10Y/ATM 0.007": "swaption EUR 18Mx10Y ATM",
+    "SWAPTION/RATE_NVOL/USD/SOFR/5Y/5Y/Smile/0.00125/R 0.008": "swaption USD 5Yx5Y ATM+12.5bp",
+    "CORRELATION/RATE/FX-ECB-EUR-USD/USD-CMS-10Y/1Y/ATM -0.2": "correlation USD 10Y EURUSD",
+    "CORRELATION/RATE/USD-CMS-2Y/EUR-CMS-2Y/1Y/ATM 0.5": "correlation EUR 2Y USD",
+}
+OF_NO_USE = [
+    "IR_SWAP/RATE/USD/1Y/1D/1Y 0.04",
+    "IR_SWAP/RATE/USD/2026-06-17/1D/2026-09-16 0.04",
+    "SWAPTION/RATE_SLNVOL/EUR/5Y/5Y/ATM 0.2",
+    "SWAPTION/SHIFT/EUR/5Y 0.02",
+    "CORRELATION/RATE/EUR-CMS-10Y/EUR-CMS-2Y/1Y/ATM 0.8",
+    "CORRELATION/RATE/EQ-SP5/FX-ECB-EUR-USD/1Y/ATM 0.1",
+]
+
+
+@pytest.mark.parametrize(("row", "quote"), KEYS.items())
+def test_keys_are_read_with_their_optional_tokens(read, row, quote):
+    market = read(ore([row, *OF_NO_USE]))
+    assert (values(market), market.warnings) == ({quote: float(row.split()[1])}, ())
+
+
+def test_of_two_swaption_cubes_the_overnight_one_is_kept_and_sets_the_index(read):
     rows = [
-        "IR_SWAP/RATE/EUR/2D/1D/1Y -0.004",
-        "IR_SWAP/RATE/EUR/2D/6M/10Y 0.00365",
-        "BASIS_SWAP/BASIS_SPREAD/6M/1D/EUR/10Y 0.0015",
+        "SWAPTION/RATE_NVOL/USD/1Y/5Y/ATM 0.009",
+        "SWAPTION/RATE_NVOL/USD/5Y/5Y/ATM 0.009",
+        "SWAPTION/RATE_NVOL/USD/SOFR/5Y/5Y/ATM 0.008",
+        "CAPFLOOR/RATE_NVOL/USD/5Y/3M/1/1/0 0.01",
     ]
     market = read(ore(rows))
-    assert values(market)["curve EUR 10Y ois"] == pytest.approx(0.0036 - 0.0015)
-    assert "no overnight swaps from 10Y" in market.warnings[0]
+    assert values(market) == {"swaption USD 5Yx5Y ATM": 0.008, "cap USD 5Y ATM": 0.01}
+    assert ("USD", "index", "1D") in market.stated
+
+
+@needs_real_markets
+@pytest.mark.parametrize("name", ["swaptions-2025-02-10.csv", "swaptions-2025-09-30.txt"])
+def test_real_swaption_rows_hold_the_market_files_quotes(name):
+    market = read_market(SHARED_MARKET / "ore" / name)
+    expected = values(read_market((SHARED_MARKET / name).with_suffix(".csv")))
+    found = values(market)
+    assert {key: found[key] for key in expected} == pytest.approx(expected, abs=1e-7)
+    assert market.warnings == ()
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])
@@ -132,7 +187,7 @@ def test_real_rows_give_the_market_files_curves_and_vols(source, rough):
         read_market(SHARED_MARKET / rough),
     )
     for currency in expected.currencies:
-        # February's one-month gaps are the rough curves' own: docs/market-data.md says why.
+        # February's one-month discounts in the market file take 28 days as a twelfth of a year.
         times = expected.curve(currency).times[1 if market.date.month == 2 else 0 :]
         gaps = market.curve(currency).zero_rate(times) - expected.curve(currency).zero_rate(times)
         assert np.abs(gaps).max() < 10e-4

@@ -1,5 +1,6 @@
 import datetime
 import io
+import re
 
 import openpyxl
 import pandas as pd
@@ -100,28 +101,33 @@ def test_every_layout_gives_the_same_surface(read, text):
 
 REFUSED = {
     "no pair": ("Tenor,ATM,25RR,25BF\n" + BODY, "--pair"),
-    "mistyped first tenor": (GRID.replace("1M", "1X"), "line 2.*'1X' is not one"),
-    "no first tenor": ("GBPUSD,ATM,25RR,25BF\n" + BODY[2:], "line 2.*no tenor"),
     "a bid with no ask": (BID_ASK.replace("Ask", "Aks", 1), "3 Bid and 2 Ask"),
-    "mistyped last tenor": (GRID.replace("1Y", "IY"), "line 3.*'IY' is not one"),
     "tenor with no unit": ("GBPUSD\nTenor,ATM\n1,7.62\n12,8.15\n", "Years, Months or Days"),
     "text for a number": (GRID.replace("8.15", "8.l5"), "line 3, column 'ATM'.*not a number"),
-    "a row of text": (GRID.replace("8.15,-1.1,0.29", "x,y,z"), "line 3.*not a number"),
-    "decimal commas between commas": (GRID.replace("8.15", "8,15"), "line 3 has 6 cells"),
+    "decimal commas between commas": (GRID.replace(".", ","), "line 2 has 8 cells"),
     "no corner cell": ("GBPUSD\nATM,25RR,25BF\n" + BODY, "4 cells, and the header 3"),
-    "gap in aligned text": (GRID.replace("-1.1", "").replace(",", " "), "Spaces cannot show"),
     "delta with no side": ("GBPUSD,10D,25D,ATM\n1M,8.8,8.1,7.6\n", "do not say what 10 is"),
     "bare deltas": ("GBPUSD\nTenor,10,25,ATM\n1M,8.8,8.1,7.6\n", "do not say what 10 is"),
-    "no delta": ("GBPUSD,ATM,RR,BF\n" + BODY, "no delta"),
+    "no delta": ("GBPUSD,ATM,RR,BF\n" + BODY, "no delta.*--delta"),
     "moneyness": ("GBPUSD\nStrike,90%,100%\n1M,8.8,8.1\n", "percent of spot"),
     "crossed": (BID_ASK.replace("8.0,8.3", "8.3,8.0"), "above its ask"),
     "two values": (GRID + "GBPUSD,12M,8.2,-1.1,0.29\n", "1Y ATM has conflicting duplicates"),
     "no quotes": ("name,age\nAda,36\n", "no market data in a known layout"),
     "vega ladder": ("GBPUSD vega\nTenor,ATM,25RR,25BF\n" + BODY, "title that says 'vega'"),
-    "whole strangle vols": ("GBPUSD,ATM,25D strangle\n1Y,8.15,8.44", "excess over ATM"),
+    "whole strangle vols": ("GBPUSD,ATM,25D strangle\n1Y,8.15,8.44\n2Y,8.2,8.5", "excess over ATM"),
     "a point among commas": ("GBPUSD;ATM;Spot\n1Y;8,15;1.341", "thousands separator"),
-    "lognormal caps": ("USD cap vols\nTenor,ATM\n2Y,25.1\n5Y,27.3\n", "no market data"),
-    "curve with no currency": ("Tenor,Zero rate\n1Y,3.5\n", "which currency"),
+    "lognormal caps": ("USD cap vols\nTenor,ATM\n2Y,25.1\n5Y,27.3\n", "must be normal vols"),
+    "Black swaptions": ("EUR swaption Black vols\n,1Y,5Y\n1Y,35,32", "skipped lognormal vols"),
+    "an untitled grid": ("Expiry,1Y,5Y\n1M,70,85\n1Y,95,92", "tenors down and across.*--label"),
+    "a strike or an offset": (
+        "USD swaption normal vols\nTerm,-1%,1%\n5Yx5Y,90,95",
+        "strike or a distance from ATM",
+    ),
+    "a sum of two tickers": (
+        "Tickers,Data\nIR.EUR-ESTR-ON.SWAP-6M.MID_IR.EUR-ESTR-ON/USD-SOFR-ON.BASIS-6M.MID,0.021",
+        "joins two tickers",
+    ),
+    "curve with no currency": ("Tenor,Zero rate\n1Y,3.5\n", "which currency.*--currency"),
     "expiries with no date": ("GBPUSD\nExpiry,ATM\n2026-04-02,7.62\n", "--date"),
 }
 
@@ -130,6 +136,22 @@ REFUSED = {
 def test_a_doubtful_grid_is_refused_with_its_cause(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+BAD_ROWS = {
+    "mistyped tenor": (GRID.replace("1Y", "IY"), "line 3.*'IY' is not one"),
+    "a row of text": (GRID.replace("8.15,-1.1,0.29", "x,y,z"), "line 3.*not a number"),
+    "a decimal comma": (GRID.replace("8.15", "8,15"), "line 3 has 6 cells"),
+    "gap in aligned text": (GRID.replace("-1.1", "").replace(",", " "), "Spaces cannot show"),
+    "an unknown pair": (GRID.replace("GBPUSD,1Y", "GBPXYZ,1Y"), "line 3.*no known currency pair"),
+}
+
+
+@pytest.mark.parametrize(("text", "message"), BAD_ROWS.values(), ids=BAD_ROWS)
+def test_a_bad_row_costs_that_row(read, text, message):
+    market = read(text, pair="GBPUSD")
+    assert values(market) == {key: vol for key, vol in SMILE.items() if "1M" in key}
+    assert re.search(message, market.warnings[0])
 
 
 def vols(**quotes):
@@ -201,6 +223,35 @@ OTHER_QUOTES = {
         "USD curve\nTerm,Swap rate,Zero rate,Discount\n1 YR,3.6,3.52,0.9654",
         {"curve USD 1Y discount": 0.9654},
     ),
+    "term and overnight indices": (
+        "Tenor,SOFR-ON,Euribor 6M\n6M,4.1,2.4\n5Y,3.9,2.5",
+        {"curve USD 6M ois": 0.041, "curve USD 5Y ois": 0.039}
+        | {"curve EUR 6M swap6M": 0.024, "curve EUR 5Y swap6M": 0.025},
+    ),
+    "deposits, FRAs and swaps": (
+        "EUR curve\nInstrument,Rate\nEuribor 3M,2.5\nFRA 3Mx6M,2.4\nSwap 2Y,2.3",
+        {"curve EUR 3M ois": 0.025, "curve EUR 2Y ois": 0.023},
+    ),
+    "a superseded index": (
+        "Ticker,Value\nIR.USD-FEDFUNDS-ON.ZERORATE-5Y.MID,0.034\n"
+        "IR.USD-SOFR-ON.ZERORATE-1Y.MID,0.0352\nIR.USD-SOFR-ON.ZERORATE-5Y.MID,0.0349",
+        ZEROS,
+    ),
+    "Strata's conventions": (
+        "Ticker,Value\nUSD-OIS-5Y,0.03\nUSD-IRS3M-10Y,0.035\nUSD-FIXED-6M-LIBOR-3M-5Y,0.033\n"
+        "EUR-ESTR-3M-USD-SOFR-3M-3M,-0.0015\nUSD-SOFR-QFUT-1,0.9992",
+        {"curve USD 5Y ois": 0.03, "curve USD 10Y swap3M": 0.035}
+        | {"curve USD 5Y swap3M": 0.033, "curve EUR 3M basis": -0.0015},
+    ),
+    "Reuters forwards": (
+        "RIC,Last\nEUR=,1.1\nEURTN=,0.5\nJPY1Y=,-499",
+        {"spot EURUSD": 1.1, "forward USDJPY 1Y points": -499},
+    ),
+    "a header over a ticker": (
+        "Ticker,Tenor,25RR\nGBPUSDV1Y BGN Curncy,1M,-0.64",
+        vols(_25RR=-0.0064),
+    ),
+    "an ATM strike beside the vol": ("GBPUSD,ATM strike,ATM\n1M,1.34,7.62", vols(ATM=0.0762)),
     "basis": ("Cross-currency basis (bp)\nTenor,EUR\n5Y,-6", {"curve EUR 5Y basis": -0.0006}),
     "caps": (
         "USD cap normal vols (bp)\nTenor,ATM,4%\n5Y,101,99",

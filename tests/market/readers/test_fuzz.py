@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.market import test_grids, test_market_file, test_ore
+from tests.market.readers import test_grids, test_market_file, test_ore
 from tests.market.samples import CURVES, GRID, SMILE, values
 from wishart_jax.errors import InputError
 from wishart_jax.market.read import market_from_text, read_market

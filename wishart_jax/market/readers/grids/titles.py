@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ...reading.tables import Row, Table
-from .labels import NOTHING, Facts, describe, values
+from ....reading.tables import Row, Table
+from .facts import NOTHING, Facts, describe, values
 
 _SPOT = re.compile(r"\bspot(?: rate| ref\w*)? ?[:=@]? ?(\d+[.,]\d+)(?![\d%/.])", re.IGNORECASE)
 _DAY_OF_QUOTES = re.compile(

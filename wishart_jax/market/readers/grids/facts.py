@@ -8,27 +8,33 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from ...reading.dates import is_date
-from ...reading.numbers import is_number
-from ..tenors import find_tenor
-from .vocabulary import ABOVE_USD, CURRENCY, LETTERS, PHRASES, WORDS, Fact
+from ....reading.dates import is_date
+from ....reading.numbers import is_number, parse_number
+from ...tenors import find_tenor
+from ..reading import TODAY
+from .tickers import in_words, take_indices
+from .vocabulary import CURRENCY, LETTERS, PHRASES, RARE_CURRENCY, WORDS, Fact
 
 Facts = frozenset[Fact]
 NOTHING: Facts = frozenset()
 
 _LONGEST = 300
-_PAIR = re.compile(rf"(?<![A-Z])({CURRENCY}) ?[-/_.]? ?({CURRENCY})(?![A-Z])")
-_TERM = r"ON|SW|\d{1,2}[DWMY]"
-_BLOOMBERG = re.compile(rf"\b({CURRENCY})({CURRENCY})(V|\d{{1,2}}[RB])({_TERM})\b")
-_REUTERS = re.compile(rf"\b({CURRENCY})({CURRENCY})?({_TERM})(O|RR|BF|R10|B10)=\w*")
-_REUTERS_QUOTES = {"O": "ATM", "RR": "25RR", "BF": "25BF", "R10": "10RR", "B10": "10BF"}
+_PAIR = re.compile(
+    rf"(?<![A-Z])(?:({CURRENCY}) ?[-/_.]? ?({CURRENCY})|({CURRENCY})/?({RARE_CURRENCY})"
+    rf"|({RARE_CURRENCY})/?({CURRENCY}))(?![A-Z])"
+)
+# 5Yx10Y or 3M10Y; 1Y6M is one tenor.
+_COUNT = r"\d{1,3} ?(?:[WMY]|WK|MO|YR)"
+_SWAPTION = re.compile(rf"(?<![\d.])({_COUNT})(?: ?(?:[X×*]|INTO) ?({_COUNT})|(\d\d?YR?))(?![A-Z])")
+_OFFSET = re.compile(r"(?<![A-Z])ATMF? ?([-+−]) ?(\d+(?:\.\d+)?) ?(BPS?|%|)(?![\dA-Z.]*\d|[A-Z])")
 _BOTH_CURRENCIES = re.compile(rf"((?:{CURRENCY}) (?:CALL|PUT))\W+(?:{CURRENCY}) (?:CALL|PUT)")
 _STRIKE = re.compile(r"\b(?:K|STRIKE) ?[=:]? ?(\d+(?:[.,]\d+)?)(?![\dA-Z.,%])")
-_TOKEN = re.compile(r"(?:(?<![^ (])-)?\d+(?:[.,]\d+)?|[^\W\d_]+|%")
+_TOKEN = re.compile(r"(?:(?<![^ (])-(?!\d+[WMY]))?\d+(?:[.,]\d+)?|[^\W\d_]+|%")
 _DATE_IN_TEXT = re.compile(
     r"(?<![\d.])(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{8}"
     r"|\d\d?(?:ST|ND|RD|TH)?[- ]?[A-Z]{3,9}[- ,]*(?:\d{4}|\d\d\b)|[A-Z]{3,9} \d\d?,? \d{4})(?!\d)"
 )
+_WHOLE_CELLS = {"SP": ("series", "spot"), TODAY: ("tenor", TODAY), "0M": ("tenor", TODAY)}
 _QUOTE_FIELDS = ("shape", "side", "tenor", "pair", "currency", "series", "strike", "topic")
 
 
@@ -41,45 +47,64 @@ def has(facts: Facts, *fields: str) -> bool:
 
 
 def names_a_quote(facts: Facts) -> bool:
-    return has(facts, *_QUOTE_FIELDS, "days", "delta")
+    return has(facts, *_QUOTE_FIELDS, "days", "delta", "offset")
 
 
 @lru_cache(maxsize=65536)
 def describe(text: str) -> Facts:
     """The facts in one label."""
-    if tenor := find_tenor(text):
+    if whole := _WHOLE_CELLS.get(text.upper()):
+        return frozenset([whole])
+    if (tenor := find_tenor(text)) and not _SWAPTION.fullmatch(text.upper()):
         return frozenset([_term(tenor, is_short=text.strip()[-1] in "Dd")])
     if is_date(text):
         return frozenset([("date", text)])
     # "ON" is a tenor in capitals only, since a title may say "vols on 3 March".
     text = re.sub(r"(?<![A-Za-z])ON(?![A-Za-z])(?! \d\d?\W)", " overnight ", text[:_LONGEST])
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text)).upper()
-    text = text.replace("Δ", " DELTA ").replace("∆", " DELTA ").replace("€STR", "ESTR")
+    text = text.replace("Δ", " DELTA ").replace("∆", " DELTA ")
+    text = re.sub(r"(?:€|\bEURO?|\bE)[-_ ]?STR(?![A-Z])", " ESTR", text)
     if is_number(text):
         return frozenset([("cell", text), *(fact for fact in _tokens(text) if fact[0] == "number")])
     facts: list[Fact] = []
     for written in filter(is_date, _DATE_IN_TEXT.findall(text)):
         facts.append(("mentioned date", written))
         text = text.replace(written, " ")
-    text = _REUTERS.sub(_reuters, _BLOOMBERG.sub(_bloomberg, text))
-    text = _BOTH_CURRENCIES.sub(r"\1", text)
-    facts += [("pair", base + other) for base, other in _PAIR.findall(text) if base != other]
+    text, indices = take_indices(_BOTH_CURRENCIES.sub(r"\1", in_words(text)))
+    facts += indices
+    text = _take_swaption_terms(text, facts)
+    facts += [("pair", p) for p in map("".join, _PAIR.findall(text)) if p[:3] != p[3:]]
     facts += [("strike", strike.replace(",", ".")) for strike in _STRIKE.findall(text)]
-    text = _STRIKE.sub(" ", _PAIR.sub(" ", text))
+    text = _STRIKE.sub(" ", _PAIR.sub(";", text))
     for phrase, word in PHRASES:
         text = phrase.sub(word, text)
-    return frozenset(facts + _with_deltas(_tokens(text)))
+    tokens = _with_expiry(_tokens(text))
+    if tokens.count(("side", "mid")) > 1 and has(frozenset(tokens), "series"):
+        facts.append(("series", "two"))
+    return frozenset(facts + _with_deltas(tokens))
 
 
-def _bloomberg(ticker: re.Match[str]) -> str:
-    base, other, quote, term = ticker.groups()
-    return f"{base}{other} {'ATM' if quote == 'V' else quote} {find_tenor(term)}"
+def _take_swaption_terms(text: str, facts: list[Fact]) -> str:
+    """A label less its expiry into a swap tenor and its distance from ATM, which join `facts`."""
+    if match := _SWAPTION.search(text):
+        terms = find_tenor(match[1]), find_tenor(match[2] or match[3])
+        if terms[0] and terms[1]:
+            facts += [("expiry", terms[0]), ("tenor", terms[1]), ("into", "yes")]
+            text = text.replace(match[0], " ")
+    # Without a unit, ATM-50 is an offset only in a label of its own: in ATM-10Y it is not.
+    if (match := _OFFSET.search(text)) and (match[3] or match[0] == text.strip()):
+        size = parse_number(match[1] + match[2] + (match[3] or "bp")).value
+        facts.append(("offset", repr(size)))
+        text = text.replace(match[0], " ")
+    return text
 
 
-def _reuters(ticker: re.Match[str]) -> str:
-    base, other, term, quote = ticker.groups()
-    pair = base + other if other else f"{base}USD" if base in ABOVE_USD else f"USD{base}"
-    return f"{pair} {_REUTERS_QUOTES[quote]} {find_tenor(term)}"
+def _with_expiry(tokens: list[Fact]) -> list[Fact]:
+    """The first of a swaption ticker's two tenors is its expiry."""
+    tenors = [n for n, (field, _) in enumerate(tokens) if field == "tenor"]
+    if len(tenors) == 2 and ("topic", "swaption") in tokens:
+        tokens[tenors[0]] = ("expiry", tokens[tenors[0]][1])
+    return tokens
 
 
 def _term(tenor: str, *, is_short: bool) -> Fact:

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Sequence
 
-from ...errors import InputError
-from ...reading.numbers import is_missing, is_number, parse_number
-from ..tenors import tenor_years
-from .labels import Facts, has
+from ....reading.numbers import is_missing, is_number, parse_number
+from ...tenors import tenor_years
+from ..reading import TODAY, Entry, Reading
+from .facts import Facts, has
 from .meaning import UNSTATED_CURVE
-from .reading import Entry, Reading, located
 
 _BEST_FIRST = ("discount", "zero", "ois", UNSTATED_CURVE)
 
 
 def settle_curves(entries: list[Entry], titles: Sequence[Facts], reading: Reading) -> list[Entry]:
     """Keep one series for each currency, and name the series that the labels leave open."""
+    entries = _with_deposits(entries)
     rates = [entry for entry in entries if entry.quote in _BEST_FIRST]
     others = [entry for entry in entries if entry.quote not in _BEST_FIRST]
     best: dict[str, str] = {}
@@ -23,12 +23,6 @@ def settle_curves(entries: list[Entry], titles: Sequence[Facts], reading: Readin
             best[entry.name] = min(entry.quote, best.get(entry.name, "?"), key=_BEST_FIRST.index)
     kept = [entry for entry in rates if entry.quote == best.get(entry.name, entry.quote)]
     reading.skipped["rates of a curve that is also given in another form"] += len(rates) - len(kept)
-    for entry in kept + others:
-        if entry.kind in ("curve", "cap") and not entry.name:
-            raise InputError(
-                f"{entry.place}: the table does not say which currency this {entry.kind} is in. "
-                "Put its code, such as USD, in the header or the title."
-            )
     unstated = [entry for entry in kept if entry.quote == UNSTATED_CURVE]
     if not unstated:
         return others + kept
@@ -46,18 +40,31 @@ def settle_curves(entries: list[Entry], titles: Sequence[Facts], reading: Readin
     taken_as = "discount factors" if quote == "discount" else "continuously compounded zero rates"
     reading.warnings.append(
         f"{reading.table.name} does not say what its curves hold; they are read as {taken_as}. "
-        "Add a title such as 'Zero rates (%)', 'OIS rates (%)' or 'Discount factors'."
+        "Say which with --rates zero, ois or discount, or in a title such as 'Zero rates (%)'."
     )
     return stated + [entry._replace(quote=quote) for entry in unstated]
+
+
+def _with_deposits(entries: list[Entry]) -> list[Entry]:
+    """Euribor 6M with no swaps on it is no curve of its own, but a deposit among plain swaps."""
+    swapped = {(e.name, e.quote) for e in entries if e.quote != f"swap{e.tenor}"}
+    overnight = {entry.name for entry in entries if entry.quote == "ois" and entry.index}
+    taken = {(entry.name, entry.tenor) for entry in entries if entry.quote == "ois"}
+    kept = []
+    for entry in entries:
+        if (entry.name, entry.quote) in swapped:
+            kept.append(entry)
+        elif entry.name not in overnight and (entry.name, entry.tenor) not in taken:
+            kept.append(entry._replace(quote="ois"))
+    return kept
 
 
 def _look_like_discounts(entries: Sequence[Entry], reading: Reading) -> bool:
     numbers = []
     for entry in entries:
         if is_number(entry.cell):
-            with located(entry.place):
-                number = reading.table.number(entry.cell)
-            years = 5.0 if entry.tenor.startswith("@") else tenor_years(entry.tenor)
+            number = parse_number(entry.cell, "," if reading.table.decimal_mark == "," else ".")
+            years = tenor_years(entry.tenor) if entry.tenor not in ("", TODAY) else 5.0
             if (
                 number.unit
                 or entry.unit

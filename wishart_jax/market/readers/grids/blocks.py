@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from ...reading.dates import is_date
-from ...reading.numbers import is_missing, is_number
-from ...reading.tables import Row
-from ..tenors import find_tenor
-from .labels import describe, has, names_a_quote
+from ....reading.dates import is_date
+from ....reading.numbers import is_missing, is_number
+from ....reading.tables import Row
+from ...tenors import find_tenor
+from .facts import describe, has, names_a_quote
 
 _SAMPLE_ROWS = 2000
+_NAMES = ("currency", "pair")
 
 
 @dataclass
@@ -46,7 +47,7 @@ def panels(rows: Sequence[Row]) -> list[list[Row]]:
     for column, cells in enumerate(columns):
         if not cells:
             gap = column
-        elif sum(find_tenor(cell) is not None for cell in cells) > len(cells) / 3:
+        elif _holds_tenors(cells):
             if seen_tenors and gap:
                 cuts.append(gap)
             gap, seen_tenors = 0, True
@@ -70,7 +71,8 @@ def blocks(rows: Sequence[Row]) -> Iterator[Block]:
             block.spots.append((row, row.cells[at]))
             # The spot may be noted beside a header, which then ends before it.
             is_header = any(has(describe(cell), "shape") for cell in row.cells[: at - 1])
-            if not block.body:
+            # Below the header it is a row of the table, which must not pass for a title.
+            if not block.body and not (block.above and _may_be_header(block.above[-1])):
                 cells = _trimmed(row.cells[: at - 1]) if is_header else (" ".join(row.cells),)
                 block.above.append(Row(row.number, cells))
                 headed = headed or is_header
@@ -85,6 +87,12 @@ def blocks(rows: Sequence[Row]) -> Iterator[Block]:
             block.above.append(row)
             headed = headed or _may_be_header(row)
     yield block
+
+
+def _holds_tenors(cells: Sequence[str]) -> bool:
+    count = sum(find_tenor(cell) is not None for cell in cells)
+    is_headed = any(is_role(cell) and ("role", "tenor") in describe(cell) for cell in cells[:5])
+    return count > (0 if is_headed else len(cells) / 3)
 
 
 def _trimmed(cells: tuple[str, ...]) -> tuple[str, ...]:
@@ -102,12 +110,14 @@ def _labelled_spot(row: Row) -> int | None:
     if is_date(row.cells[filled[0]]) or any(map(find_tenor, row.cells)):
         return None
     label = describe(row.cells[filled[filled.index(numbers[0]) - 1]])
-    return numbers[0] if ("series", "spot") in label and not has(label, "side") else None
+    is_spot = ("series", "spot") in label and not has(label, "side", "tenor")
+    return numbers[0] if is_spot else None
 
 
 def _may_be_header(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell]
-    named = [is_role(c) or has(describe(c), "shape", "side", "tenor", "value") for c in filled]
+    fields = ("shape", "side", "tenor", "value", "offset", "topic")
+    named = [is_role(cell) or has(describe(cell), *fields) for cell in filled]
     return len(filled) > 1 and any(named) and not is_date(filled[1])
 
 
@@ -124,7 +134,8 @@ def _is_data(row: Row, block: Block, headed: bool) -> bool:
     if block.body or any(find_tenor(cell) or is_date(cell) for cell in labels):
         return True
     if starts_with_label:
-        return headed or any(has(describe(cell), "tenor", "shape") for cell in labels)
+        is_matrix = len(filled) > 2 and len(labels) == 1 and has(describe(labels[0]), *_NAMES)
+        return headed or is_matrix or any(has(describe(c), "tenor", "shape") for c in labels)
     # A row that starts with a number has its tenor in years, or is a header of deltas or strikes.
     column = row.cells.index(filled[0])
     if headed and (column == 0 or any(is_role(above.cell(column)) for above in block.above[-3:])):

@@ -2,11 +2,19 @@
 
 import re
 
-from ..names import KNOWN_CURRENCIES
+from ...names import KNOWN_CURRENCIES
 
 Fact = tuple[str, str]
 
 CURRENCY = "|".join(sorted(KNOWN_CURRENCIES))
+# The rest of ISO 4217. Some are also words, so they count only in a pair with a known currency.
+RARE_CURRENCY = (
+    "AFN ALL AMD ANG AOA AWG AZN BAM BBD BDT BIF BMD BND BOB BSD BTN BWP BYN BZD CDF CLF CRC CUP "
+    "CVE DJF DOP DZD ERN ETB FJD FKP GEL GHS GIP GMD GNF GTQ GYD HNL HRK HTG IQD IRR JMD KGS KHR "
+    "KMF KYD LAK LBP LKR LRD LSL LYD MAD MDL MGA MKD MMK MNT MOP MRU MUR MVR MWK MXV MZN NAD NIO "
+    "NPR PAB PGK PYG RWF SBD SCR SDG SHP SLE SLL SOS SRD SSP STN SVC SYP SZL TJS TMT TND TOP TTD "
+    "TZS UGX UYU UZS VES VUV WST XAF XCD XDR XOF XPF YER ZMW ZWL"
+).replace(" ", "|")
 # These are quoted in dollars; every other currency is quoted per dollar.
 ABOVE_USD = frozenset({"EUR", "GBP", "AUD", "NZD", "XAU", "XAG", "XPT", "XPD"})
 
@@ -32,8 +40,15 @@ PHRASES = tuple(
         (r"DISCOUNT(?:ING)?.?CURVES?", "CURVE"),
         (r"SEMI.?ANNUAL(?:LY)?", "SEMIANNUAL"),
         (r"LOG.?NORMAL", "LOGNORMAL"),
+        (r"CROSS.?(?:CURRENCY|CCY)", "XCCY"),
+        (r"ZERO.?RATES?", "ZERO"),
+        (r"SWAP.?(?:TENOR|TERM|LENGTH|MATURITY)S?|UNDERLYING.?(?:TENOR|TERM|SWAP)S?", "TENOR"),
+        (r"OPTION.?(?:TENOR|TERM|MATURITY)S?", "EXPIRY"),
+        (r"(?:VALUATION|TRADE|QUOTE|PRICING).?DATES?", "ASOF"),
+        (r"(?:SPOT|START|EFFECTIVE|FIXING|RESET).?DATES?", "NOTE"),
         (r"AS.?(?:OF|AT)", "ASOF"),
-        (r"TIME.?TO.?(?:MATURITY|EXPIRY)", "TENOR"),
+        (r"TIME.?TO.?MATURITY", "TENOR"),
+        (r"TIME.?TO.?EXPIRY", "EXPIRY"),
         (r"LAST.?UPDATED?", "UPDATED"),
         (r"P ?& ?L", "PNL"),
         (r"O/N", "OVERNIGHT"),
@@ -63,57 +78,62 @@ _MEANINGS = {
     "unit=bp": "BP BPS",
     "unit=decimal": "DECIMAL DECIMALS",
     "topic=vol": "VOL VOLS VOLATILITY VOLATILITIES IV IVOL SIGMA SMILE",
-    "topic=cap": "CAP CAPS CAPFLOOR",
+    "topic=cap": "CAP CAPS CAPFLOOR CAPFLOORS FLOOR FLOORS",
+    "topic=swaption": "SWAPTION SWAPTIONS SWPT SWPTN",
+    "topic=correlation": "CORRELATION CORRELATIONS CORREL CORR",
+    "relative=yes": "RELATIVE RLTV",
+    "relative=yes role=strike": "OFFSET OFFSETS",
     "topic=curve": "CURVE CURVES YIELD YIELDS",
-    "normal=yes": "NORMAL BACHELIER NVOL",
+    "normal=yes": "NORMAL BACHELIER NVOL BPVOL",
+    "normal=no": "LOGNORMAL BLACK LNVOL",
     "series=spot": "SPOT",
     "series=outright": "OUTRIGHT OUTRIGHTS",
     "series=forward": "FORWARD FORWARDS FWD FWDS",
     "series=points": "POINTS PTS PIPS",
     "series=discount": "DISCOUNT DISCOUNTS DF DFS",
     "series=zero": "ZERO ZEROS ZEROES ZC ZR",
-    "series=ois": "OIS SWAP SWAPS PAR DEPO DEPOS DEPOSIT DEPOSITS",
+    "series=ois": "OIS SWAP SWAPS IRS PAR",
+    "series=ois deposit=yes": "DEP DEPO DEPOS DEPOSIT DEPOSITS",
+    "deposit=yes": "CASH",
     "series=basis": "BASIS XCCY",
     "compounding=1": "ANNUAL ANNUALLY",
     "compounding=2": "SEMIANNUAL",
     "compounding=4": "QUARTERLY",
     "compounding=-1": "SIMPLE",
-    "currency=USD index=ois": "SOFR",
-    "currency=EUR index=ois": "ESTR ESTER EONIA",
-    "currency=GBP index=ois": "SONIA",
-    "currency=JPY index=ois": "TONA TONAR",
-    "currency=CHF index=ois": "SARON",
-    "currency=CAD index=ois": "CORRA",
-    "currency=AUD index=ois": "AONIA",
     "pair=GBPUSD": "CABLE",
     "tenor=1D": "OVERNIGHT",
     "value=number side=last": "LAST CLOSE",
     "value=number": "VALUE VALUES DATA PRICE PX LEVEL QUOTE QUOTES",
     "value=rate": "RATE RATES",
-    "role=tenor": "TENOR TENORS EXP EXPIRY EXPIRIES EXPIRATION MATURITY MATURITIES MAT TERM PERIOD "
-    "PILLAR DELIVERY SETTLE SETTLEMENT END LAUFZEIT",
+    "role=tenor": "TENOR TENORS MATURITY MATURITIES MAT TERM PERIOD PILLAR DELIVERY SETTLE "
+    "SETTLEMENT END TAIL LAUFZEIT",
+    "role=tenor role=expiry": "EXP EXPIRY EXPIRIES EXPIRATION",
     "role=Y": "YEARS YEAR YRS T TTM YEARFRAC",
     "role=M": "MONTHS",
     "role=D": "DAYS",
-    "role=date": "DATE DATES ASOF ASOFDATE COB TIMESTAMP DATETIME DATUM",
+    "role=date": "DATE DATES DATUM",
+    "role=date role=asof": "ASOF ASOFDATE COB TIMESTAMP DATETIME",
     "role=delta": "DELTA DELTAS",
     "role=strike": "STRIKE STRIKES K",
     "role=base": "BASE FOREIGN",
     "role=counter": "COUNTER DOMESTIC",
-    "role=label": "PAIR CCYPAIR CCY CURRENCY CROSS TICKER TICKERS SYMBOL RIC SECURITY INSTRUMENT "
-    "UNDERLYING NAME TYPE FIELD SIDE UNIT UNITS KIND",
-    "role=ignored": "COMMENT COMMENTS NOTE NOTES REMARK REMARKS SOURCE UPDATED TIME ID",
+    "role=label": "PAIR CCYPAIR CCY CURRENCY CROSS INSTRUMENT UNDERLYING NAME TYPE FIELD SIDE "
+    "UNIT UNITS KIND",
+    "role=ticker": "TICKER TICKERS SYMBOL RIC SECURITY",
+    "role=ignored": "COMMENT COMMENTS NOTE NOTES REMARK REMARKS SOURCE SYMBOLOGY UPDATED TIME ID",
+    "role=ignored aside=": "IGNORE",
     # Tables and columns that have the look of quotes, and hold something else.
     "other=": "VEGA GAMMA THETA VANNA VOLGA REGA SEGA DV PNL POSITIONS TRADES BLOTTER "
     "PORTFOLIO EXPOSURE EXPOSURES SENSITIVITY SENSITIVITIES LADDER LIMIT LIMITS CHANGE CHANGES "
-    "CHG DIFF SHOCK SHOCKS SWAPTION SWAPTIONS CORRELATION CORRELATIONS REALISED "
+    "CHG DIFF SHOCK SHOCKS REALISED "
     "REALIZED WEIGHT WEIGHTS VOLUME PREMIUM PREMIUMS INFLATION CDS CAPLET CAPLETS",
     # A column with one of these makes its whole block a list of trades.
     "other= trade=": "NOTIONAL NOTIONALS POSITION QUANTITY QTY AMOUNT COUNTERPARTY CPTY PV NPV MTM",
     # These mark only their own row or column as something else.
-    "aside=": "TOTAL AVERAGE SUM HIGH LOW OPEN SIZE PREV PREVIOUS PRIOR",
+    "aside=": "TOTAL AVERAGE SUM HIGH LOW OPEN SIZE PREV PREVIOUS PRIOR FRA FRAS FUT QFUT FUTURE "
+    "FUTURES",
     "": "FX IN THE OF AND FOR IMPLIED MARKET SURFACE FACTOR FACTORS CURNCY BGN SHEET VALUATION "
-    "TRADE BUSINESS OPTION D",
+    "TRADE BUSINESS OPTION D IR",
 }
 # The meanings come second, since BGN is more often a price source than the lev.
 WORDS: dict[str, tuple[Fact, ...]] = {code: (("currency", code),) for code in KNOWN_CURRENCIES}

@@ -1,0 +1,87 @@
+"""Which of an ORE file's interest-rate rows make each currency's overnight curve."""
+
+import re
+from collections.abc import Sequence
+
+from ....reading.numbers import ExactCell
+from ...curves.futures import futures_as_swaps
+from ...tenors import tenor_years
+from ..indices import ranked
+from ..reading import TODAY, Entry, Reading, grouped
+from .keys import DEPOSIT, Line
+
+_READY_MADE = ("discount", "zero")
+
+
+def one_form_each(entries: Sequence[Entry], reading: Reading) -> list[Entry]:
+    """Overnight swaps come first, and then discounts, zero rates and the overnight deposit."""
+
+    def rank(entry: Entry) -> int:
+        if entry.quote in _READY_MADE:
+            return 1 + _READY_MADE.index(entry.quote)
+        return 3 if entry.index.endswith(DEPOSIT) else 0
+
+    forms = ("ois", *_READY_MADE)
+    kept = [entry for entry in entries if entry.quote not in forms]
+    for rates in grouped((e for e in entries if e.quote in forms), lambda entry: entry.name):
+        best = min(rates, key=rank)
+        chosen = [entry for entry in rates if entry.quote == best.quote]
+        kept += chosen
+        reading.skipped["rates of a curve that is also given in another form"] += len(rates) - len(
+            chosen
+        )
+        if best.quote == "zero":
+            reading.notes.append(f"The {best.name} zero rates are read as continuously compounded.")
+    return kept
+
+
+def on_365_days(entry: Entry, line: Line, reading: Reading) -> Entry:
+    """A zero rate in Actual/365, from the day count in its key."""
+    if entry.quote != "zero" or not re.fullmatch(r"A\w*360", line.key[4]):
+        return entry
+    return entry._replace(cell=_cell(reading.table.number(entry.cell).value * 365 / 360))
+
+
+def is_future(line: Line) -> bool:
+    match line.key:
+        case ("OI_FUTURE", "PRICE", _, month, _, "3M"):
+            return re.match(r"\d{4}-\d\d", month) is not None
+    return False
+
+
+def swaps_from_futures(
+    futures: Sequence[Line], entries: Sequence[Entry], reading: Reading
+) -> list[Entry]:
+    """One currency's par rates before its first overnight swap, if that is beyond six months."""
+    currency = futures[0].key[2]
+    rates = [
+        e for e in entries if (e.name, e.quote) == (currency, "ois") and e.tenor not in ("", TODAY)
+    ]
+    deposits = ranked([entry for entry in rates if entry.index.endswith(DEPOSIT)])
+    swaps = ranked([entry for entry in rates if not entry.index.endswith(DEPOSIT)])
+    first = min(tenor_years(entry.tenor) for entry in swaps[0]) if swaps else 0
+    if not (deposits and reading.date and first > 0.5):
+        reading.skipped["OI_FUTURE rows"] += len(futures)
+        return []
+    contracts = max(grouped(futures, lambda line: line.key[4]), key=len)
+    prices = {}
+    for line in contracts:
+        with reading.tolerating(line.place):
+            prices[line.key[3][:7]] = reading.table.number(line.cell).value
+    overnight = reading.table.number(deposits[0][0].cell).value
+    par_rates = futures_as_swaps(currency, reading.date, overnight, prices) if prices else {}
+    short = [
+        swaps[0][0]._replace(tenor=tenor, cell=_cell(rate), place=contracts[0].place)
+        for tenor, rate in par_rates.items()
+        if tenor_years(tenor) < first
+    ]
+    reading.notes.append(
+        f"{currency} ois rates to {short[-1].tenor} come from futures."
+        if short
+        else f"The {currency} futures give no smooth curve: not used."
+    )
+    return short
+
+
+def _cell(value: float) -> str:
+    return ExactCell(f"{value:.10f}")

@@ -1,0 +1,163 @@
+"""The quote that an ORE key names. The forms are those of ORE's marketdatumparser.cpp."""
+
+import datetime
+import re
+from typing import NamedTuple
+
+from ....errors import InputError
+from ....reading.dates import is_date, parse_dates
+from ....reading.numbers import is_number, parse_number, plain_decimal, shown
+from ...names import parse_currency, parse_pair
+from ...quotes import (
+    offset_label,
+    parse_key,
+    parse_vol_quote,
+    strike_label,
+    tenor_basis_label,
+    term_swap_label,
+)
+from ...tenors import find_tenor, parse_tenor, swaption_tenor
+from ..indices import is_overnight
+from ..reading import TODAY, Entry
+
+_ALIASES = {"FX_SPOT": "FX", "FX_FWD": "FXFWD", "RATE_GVOL": "RATE_LNVOL"}
+_FLAGS = dict.fromkeys(("1", "Y", "YES", "TRUE"), True) | dict.fromkeys(
+    ("0", "N", "NO", "FALSE"), False
+)
+_SPOT_STARTS = ("0D", "1D", "2D", "3D")
+# The longest that a spot lag lasts, with a weekend and holidays in it.
+_SPOT_DAYS = 7
+_RATE_INDEX = re.compile(r"([A-Z]{3})-[A-Z]+(?:-(\w+))?")
+_FX_INDEX = re.compile(r"FX-\w+-([A-Z]{3})-([A-Z]{3})")
+DEPOSIT = "deposit"
+
+
+class Line(NamedTuple):
+    key: tuple[str, ...]
+    cell: str
+    place: str
+
+
+def entry_of(line: Line, today: datetime.date | None) -> Entry | None:
+    """None for an instrument that the model has no use for."""
+    key = tuple(_ALIASES.get(token, token) for token in line.key)
+    entry = _fx(key) or _curve(key, today) or _rate_option(key) or _correlation(key)
+    return entry and entry._replace(cell=line.cell, place=line.place)
+
+
+def _entry(kind: str, name: str, term: str, quote: str, index: str = "", **stated: str) -> Entry:
+    """`term` is a period or a date."""
+    name = parse_pair(name) if kind in ("forward", "vol") else parse_currency(name)
+    tenor, maturity = "", term
+    if not is_date(term):
+        tenor, maturity = TODAY if re.fullmatch("0[DWMY]", term) else parse_tenor(term), ""
+    conventions = tuple(stated.items())
+    return Entry(
+        kind, name, tenor, quote, "", "", maturity=maturity, index=index, conventions=conventions
+    )
+
+
+def _fx(key: tuple[str, ...]) -> Entry | None:
+    match key:
+        case ("FX", "RATE" | "PRICE", base, other) if base != other:
+            return Entry("spot", parse_pair(base + other), "", "", "", "")
+        case ("FXFWD", "RATE" | "PRICE" as quoted, base, other, term):
+            quote = "points" if quoted == "RATE" else "outright"
+            return _entry("forward", base + other, term, quote)
+        case ("FX_OPTION", "RATE_LNVOL", base, other, term, strike):
+            is_strike = is_number(strike)
+            label = (
+                strike_label(parse_number(strike).value) if is_strike else parse_vol_quote(strike)
+            )
+            return _entry("vol", base + other, term, label)
+        case ("FXFWD", "RATE" | "PRICE", *_) | ("FX_OPTION", "RATE_LNVOL", *_):
+            raise InputError(f"{shown('/'.join(key))} has too few or too many parts.")
+    return None
+
+
+def _curve(key: tuple[str, ...], today: datetime.date | None) -> Entry | None:
+    match key:
+        case ("IR_SWAP", "RATE", currency, *name, start, period, term) if _is_spot(start, today):
+            period = parse_tenor(period)
+            quote = "ois" if period == "1D" else term_swap_label(period)
+            return _entry("curve", currency, term, quote, "".join(name))
+        case ("MM", "RATE", currency, *name, "0D", "1D"):
+            return _entry("curve", currency, "1D", "ois", " ".join([*name, DEPOSIT]))
+        case ("ZERO", "RATE", currency, name, _, term):
+            return _entry("curve", currency, term, "zero", name)
+        case ("DISCOUNT", "RATE", currency, name, term):
+            return _entry("curve", currency, _from_today(term, today), "discount", name)
+        case ("BASIS_SWAP", "BASIS_SPREAD", flat, period, currency, *name, term):
+            periods = parse_tenor(flat), parse_tenor(period)
+            if periods[0] != periods[1]:
+                return _entry("curve", currency, term, tenor_basis_label(*periods), "".join(name))
+        case ("CC_BASIS_SWAP", "BASIS_SPREAD", "USD", flat, currency, period, term):
+            own, usd = parse_tenor(period), parse_tenor(flat)
+            index = "OIS" if own == usd == "1D" else f"{own} against {usd}".lower()
+            if currency != "USD":
+                stated = {"basis_index": own, "basis_usd_index": usd}
+                return _entry("curve", currency, term, "basis", index, **stated)
+    return None
+
+
+def _is_spot(start: str, today: datetime.date | None) -> bool:
+    if today and is_date(start):
+        return 0 <= (parse_dates({start: "the start"})[start] - today).days <= _SPOT_DAYS
+    return start in _SPOT_STARTS
+
+
+def _from_today(term: str, today: datetime.date | None) -> str:
+    """ORE counts a discount's period from the valuation date, and moves it off a weekend."""
+    if today is None or not (tenor := find_tenor(term)) or not tenor[0].isdigit():
+        return term
+    import QuantLib as ql
+
+    start = ql.Date(today.day, today.month, today.year)
+    return str(ql.WeekendsOnly().adjust(start + ql.Period(tenor)).ISO())
+
+
+def _rate_option(key: tuple[str, ...]) -> Entry | None:
+    # A last token may say cap or floor, payer or receiver. The vol is the same.
+    match key[:-1] if key[-1] in ("C", "F", "P", "R") else key:
+        case ("CAPFLOOR", "RATE_NVOL", currency, *name, term, period, atm, relative, strike):
+            level, period = parse_number(strike).value, parse_tenor(period)
+            label = offset_label(level) if _flag(relative) else plain_decimal(level)
+            entry = _entry("cap", currency, term, "ATM" if _flag(atm) else label)
+            stated = [("index", period), *[("cap_period", period)] * (period != "1D")]
+            return entry._replace(index=" ".join([*name, period]), conventions=tuple(stated))
+        case ("SWAPTION", "RATE_NVOL", currency, *tag, expiry, length, "ATM"):
+            return _swaption(currency, "".join(tag), expiry, length, "ATM")
+        case ("SWAPTION", "RATE_NVOL", currency, *tag, expiry, length, "SMILE", offset):
+            label = offset_label(parse_number(offset).value)
+            return _swaption(currency, "".join(tag), expiry, length, label)
+        case ("CAPFLOOR" | "SWAPTION", "RATE_NVOL", *_):
+            raise InputError(f"{shown('/'.join(key))} has too few or too many parts.")
+    return None
+
+
+def _swaption(currency: str, tag: str, expiry: str, length: str, label: str) -> Entry:
+    period = "1D" if is_overnight(tag) else "".join(re.findall(r"\d+M$", tag))
+    stated = (("index", parse_tenor(period)),) if period else ()
+    tenor = swaption_tenor(parse_tenor(expiry), parse_tenor(length))
+    key = "swaption", parse_currency(currency), tenor, label
+    return Entry(*key, "", "", index=tag, conventions=stated)
+
+
+def _flag(token: str) -> bool:
+    if token not in _FLAGS:
+        raise InputError(f"{shown(token)} is not a flag. Use 1 or 0, or true or false.")
+    return _FLAGS[token]
+
+
+def _correlation(key: tuple[str, ...]) -> Entry | None:
+    """A rate index against an FX index, or against another currency's index of the same tenor."""
+    match key:
+        case ("CORRELATION", "RATE", one, other, horizon, "ATM"):
+            rates = sorted(m.groups("1D") for n in (one, other) if (m := _RATE_INDEX.fullmatch(n)))
+            pairs = ["".join(m.groups()) for n in (one, other) if (m := _FX_INDEX.fullmatch(n))]
+            names = [currency for currency, _ in rates] + pairs
+            tenors = {find_tenor(tenor) for _, tenor in rates}
+            if len(set(names)) == 2 and len(tenors) == 1 and (tenor := tenors.pop()):
+                quote = parse_key("correlation", names[0], tenor, names[1])
+                return Entry(*quote, "", "", index=parse_tenor(horizon))
+    return None

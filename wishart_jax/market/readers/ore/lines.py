@@ -1,0 +1,92 @@
+"""The lines of an ORE file: a date, a key and a value on each."""
+
+import re
+
+from ....errors import InputError
+from ....reading.dates import is_date
+from ....reading.numbers import is_missing, is_number
+from ....reading.tables import Row, Table
+from ..reading import Fault, Reading, Source, grouped
+from .curves import is_future, on_365_days, one_form_each, swaps_from_futures
+from .keys import Line, entry_of
+
+_KEY = re.compile(r"[A-Z_]{2,}/[A-Z_]{4,}/[^\s,;]+", re.IGNORECASE)
+_JOINED = re.compile(rf"(?:(.*?)[\s,;]+)?({_KEY.pattern})[\s,;]+(.*)", re.IGNORECASE)
+_KNOWN = re.compile(
+    r"(?<![^\s,;])(FX(_?FWD|_SPOT|_OPTION)?|CAPFLOOR|SWAPTION|CORRELATION|IR_SWAP|MM|ZERO|DISCOUNT"
+    r"|(CC_)?BASIS_SWAP)/(RATE\w*|PRICE|BASIS_SPREAD)/",
+    re.IGNORECASE,
+)
+_LONGEST_LINE = 500
+
+
+def scan_ore(table: Table) -> Source | None:
+    """The table's lines by date, or None if it is not ORE market data."""
+    if not any(_KNOWN.search(cell) for row in table.rows for cell in row.cells if "/" in cell):
+        return None
+    # ORE's own loader keeps the first of two like keys.
+    source = Source(Reading(table, decimal_format=True, duplicates="first"), _read)
+    for row in table.rows:
+        if row.is_comment:
+            continue
+        if found := _split(row, table):
+            source.add(found[0], found[1].place, found[1])
+        elif is_date(row.cells[0]) and is_number(row.cells[-1]) and len(row.cells) > 1:
+            message = (
+                f"{table.place(row)}: expected a date, a key like FX/RATE/EUR/USD and a value."
+            )
+            source.common.faults.append(Fault(message))
+        else:
+            source.common.skipped["lines of text"] += 1
+    return source
+
+
+def _split(row: Row, table: Table) -> tuple[str, Line] | None:
+    """A row's date as written, and its line."""
+    cells = list(row.cells)
+    if not any(map(_KEY.fullmatch, cells)):
+        joined = _JOINED.fullmatch((table.delimiter or " ").join(cells)[:_LONGEST_LINE])
+        if not joined:
+            return None
+        cells = list(joined.groups(""))
+    at = next(n for n, cell in enumerate(cells) if _KEY.fullmatch(cell))
+    before, after = cells[:at], cells[at + 1 :]
+    date = next(filter(is_date, [" ".join(before), *before, *after]), "")
+    after = [cell for cell in after if cell != date]
+    values = after or [cell for cell in before if cell != date and date in before] or [""]
+    if not date and after:
+        date = before[-1] if before and len(before[-1]) > 4 else ""
+    # ORE reads 10-02-2025 day first. With slashes, a spreadsheet may have turned it round.
+    date = re.sub(r"^(0?[1-9]|[12]\d|3[01])-(0?[1-9]|1[0-2])-(\d{4})$", r"\1.\2.\3", date)
+    cell = "\n".join(values[:2]) if values[1:] and is_number(values[1]) else values[0]
+    return date, Line(tuple(cells[at].upper().split("/")), cell, table.place(row))
+
+
+def _read(lines: list[Line], reading: Reading) -> None:
+    entries, futures = [], []
+    for line in lines:
+        if is_missing(line.cell):
+            reading.skipped["empty or #N/A values"] += 1
+        elif is_future(line):
+            futures.append(line)
+        else:
+            with reading.tolerating(line.place):
+                if entry := entry_of(line, reading.date):
+                    with reading.tolerating(line.place, entry.key):
+                        _check_one_number(line)
+                        entries.append(on_365_days(entry, line, reading))
+                else:
+                    lognormal = "lognormal " if line.key[1].endswith("LNVOL") else ""
+                    reading.skipped[f"{lognormal}{line.key[0]} rows"] += 1
+    for contracts in grouped(futures, lambda line: line.key[2]):
+        with reading.tolerating(contracts[0].place):
+            entries += swaps_from_futures(contracts, entries, reading)
+    reading.entries += one_form_each(entries, reading)
+
+
+def _check_one_number(line: Line) -> None:
+    if "\n" in line.cell:
+        raise InputError(
+            "there is more than one number after the key. "
+            "If the value has a decimal comma, use a point."
+        )
