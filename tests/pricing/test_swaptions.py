@@ -102,7 +102,7 @@ def test_parity_and_no_arbitrage_on_random_models():
     strikes = np.concatenate([[-2.0, -0.2], np.linspace(-0.04, 0.12, 33)])
     curves = {"EUR": wj.Curve([1.0], [np.exp(-RATE)])}
     for seed in range(8):
-        model = random_model(seed, (3, 1), rate_scale=0.3, curves=curves)
+        model = random_model(seed, (3, 1), rate_scale=3.0, curves=curves)
         discounts = np.asarray(wj.discount(model, "EUR", TIMES))
         payers, receivers = (
             np.asarray(wj.swaption(model, "EUR", TIMES, strikes, kind))

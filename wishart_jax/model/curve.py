@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..numerics.log_linear import log_discount
 from ..numerics.precision import as_float
 from .tracing import is_concrete
 from .validation import check_curve
@@ -36,10 +37,5 @@ class Curve(eqx.Module):
             check_curve(np.asarray(self.times), np.asarray(self.discounts))
 
     def log_discount(self, maturity: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-        times = jnp.pad(self.times, (1, 0))
-        logs = jnp.pad(jnp.log(self.discounts), (1, 0))
-        # Searching to the right also steps over the empty segment of a pillar at time 0.
-        passed = jnp.searchsorted(self.times, maturity, side="right", method="compare_all")
-        left = jnp.minimum(passed, self.times.size - 1)
-        slope = (logs[left + 1] - logs[left]) / (times[left + 1] - times[left])
-        return logs[left] + slope * (maturity - times[left])
+        """The logarithm of the discount factor at each maturity, in years."""
+        return log_discount(self.times, self.discounts, maturity, jnp)

@@ -57,7 +57,7 @@ class _Moments(NamedTuple):
 def half_space_value(
     wisharts: list[WishartState], normal: NormalState, values: PerTerm, nodes: int
 ) -> PerRow:
-    """The option's value for each row. ℓ_j must fall with j, as the logs of longer bonds do."""
+    """The value for each row, or 0 if nothing is random. ℓ_j must fall with j, as log bonds do."""
     weights = _weights(values)
     direction = (normal.loadings * weights[None]).sum(1)
     covariance = (normal.loadings * (normal.covariance * direction[None]).sum(1)[:, None]).sum(0)
@@ -67,6 +67,8 @@ def half_space_value(
         moments = jax.tree.map(jnp.add, moments, own)
         laws.append(law)
     threshold = (weights * moments.mean).sum(0) + _break_even(values, weights, moments)
+    # With nothing random, the set is left empty, and the caller's intrinsic value is the price.
+    threshold = jnp.where((weights * moments.covariance).sum(0) > 1e-100, threshold, 1.0)
     law = Law(laws, covariance - threshold[None], (weights * covariance).sum(0))
     return value_above(law, values, nodes)
 
