@@ -375,6 +375,13 @@ def test_a_workbook_is_merged_from_its_market_sheets(tmp_path, read):
     assert values(read_market(f"{tmp_path / 'desk.xlsx'}#gbpusd")) == SMILE
 
 
+def test_a_sheet_of_rate_vols_in_doubt_costs_only_itself(tmp_path):
+    grid = "USD\nExpiry,1Y,2Y,5Y,10Y\n1Y,31,30,29,28\n5Y,27,26,25,24"
+    market = read_market(save_workbook(tmp_path / "a.xlsx", {"FX": GRID, "Swaptions": grid}))
+    assert values(market) == SMILE
+    assert re.search("must be normal vols.*8 quotes are left out", market.warnings[0])
+
+
 def test_sheets_that_conflict_are_named_with_the_way_to_choose_one(tmp_path):
     path = save_workbook(tmp_path / "a.xlsx", {"Mon": GRID, "Tue": GRID.replace("8.15", "8.2")})
     with pytest.raises(InputError, match=r"sheet 'Mon'.*sheet 'Tue'.*xlsx#NAME"):

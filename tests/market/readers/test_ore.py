@@ -119,6 +119,7 @@ OF_NO_USE = [
     "IR_SWAP/RATE/USD/1Y/1D/1Y 0.04",
     "IR_SWAP/RATE/USD/2026-06-17/1D/2026-09-16 0.04",
     "SWAPTION/RATE_SLNVOL/EUR/5Y/5Y/ATM 0.2",
+    "SWAPTION/RATE_NVOL/EUR/5Y/5Y/Smile/0.0 0",
     "SWAPTION/SHIFT/EUR/5Y 0.02",
     "CORRELATION/RATE/EUR-CMS-10Y/EUR-CMS-2Y/1Y/ATM 0.8",
     "CORRELATION/RATE/EQ-SP5/FX-ECB-EUR-USD/1Y/ATM 0.1",
@@ -129,6 +130,13 @@ OF_NO_USE = [
 def test_keys_are_read_with_their_optional_tokens(read, row, quote):
     market = read(ore([row, *OF_NO_USE]))
     assert (values(market), market.warnings) == ({quote: float(row.split()[1])}, ())
+
+
+@pytest.mark.parametrize(("indices", "sign"), [("1Y/6M", 1), ("6M/12M", 1), ("6M/12M", -1)])
+def test_a_tenor_basis_is_the_longer_index_less_the_shorter(read, indices, sign):
+    spreads = {"30Y": -0.0002, "1Y": 0.0016}
+    rows = [f"BASIS_SWAP/BASIS_SPREAD/{indices}/EUR/{t} {sign * s}" for t, s in spreads.items()]
+    assert values(read(ore(rows))) == {f"curve EUR {t} basis6M/1Y": s for t, s in spreads.items()}
 
 
 def test_of_two_swaption_cubes_the_overnight_one_is_kept_and_sets_the_index(read):

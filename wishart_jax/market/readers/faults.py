@@ -17,9 +17,9 @@ _SHORTEST_FITTED = 7 / 365
 def refuse_misread_files(readings: Sequence[Reading], counts: Sequence[int]) -> None:
     """Where faults outnumber quotes, the cause is the file's layout or units, and not a row."""
     for file in grouped(zip(readings, counts, strict=True), lambda each: each[0].table.file):
-        faults = [fault for reading, _ in file for fault in reading.faults]
-        if len(faults) > sum(count for _, count in file):
-            raise InputError(faults[0].message)
+        messages = [fault.message for reading, _ in file for fault in reading.faults]
+        if len(set(messages)) > sum(count for _, count in file):
+            raise InputError(messages[0])
 
 
 def refuse_needed_rows(readings: Sequence[Reading], market: Market) -> None:
@@ -36,7 +36,8 @@ def refuse_needed_rows(readings: Sequence[Reading], market: Market) -> None:
         if kind == "spot":
             with_it = [*spots, Quote("spot", name or pair, "", "", 1.0)]
             return not _has_spot(spots, pair) and _has_spot(with_it, pair)
-        if name not in (pair, pair[:3], pair[3:]):
+        # Without caps, swaptions or correlations, a fit has its priors.
+        if kind not in ("curve", "forward", "vol") or name not in (pair, pair[:3], pair[3:]):
             return False
         if (kind, quote) == ("vol", "ATM") and (name, tenor) in unanchored:
             return True
@@ -49,15 +50,18 @@ def refuse_needed_rows(readings: Sequence[Reading], market: Market) -> None:
 
 
 def fault_warnings(table: str, faults: Sequence[Fault]) -> list[str]:
-    messages = list(dict.fromkeys(fault.message for fault in faults))
-    listed = [f"{message} It is left out." for message in messages[:_LISTED]]
-    more = len(messages) - _LISTED
+    counts = Counter(fault.message for fault in faults)
+    listed = [
+        f"{message} {count:,} quotes are left out." if count > 1 else f"{message} It is left out."
+        for message, count in list(counts.items())[:_LISTED]
+    ]
+    more = len(counts) - _LISTED
     return listed + [f"{table}: {more:,} more bad rows or cells are left out."] * (more > 0)
 
 
 def _series(key: Key) -> tuple[str, str, str]:
     kind, name, _, quote = key
-    return kind, name, quote if kind in ("vol", "curve") else ""
+    return kind, name, quote
 
 
 def _is_own_curve(key: Key) -> bool:

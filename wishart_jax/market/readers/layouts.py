@@ -29,8 +29,8 @@ def _recognised(sources: Sequence[Source]) -> list[Source]:
     kept = [source for source in sources if source.is_recognised]
     others = [source.common for source in sources if not source.is_recognised]
     for reading in others:
-        # A sheet that has the look of quotes and cannot be read must not be passed over.
-        if reading.faults and (not kept or _looks_like_quotes(reading.table)):
+        # A sheet that has the look of FX vols and cannot be read must not be passed over.
+        if reading.faults and (not kept or _looks_like_fx_vols(reading.table)):
             raise InputError(reading.faults[0].message)
     if not kept:
         skipped = "; ".join(filter(None, (reading.skipped_counts() for reading in others[:5])))
@@ -58,8 +58,7 @@ def _labels(table: Table) -> list[Facts]:
     return [describe(text) for text in (table.sheet, *cells)]
 
 
-def _looks_like_quotes(table: Table) -> bool:
-    cells = _labels(table)
-    return any(("shape", "ATM") in facts for facts in cells) and any(
-        has(facts, "tenor", "date") for facts in cells
-    )
+def _looks_like_fx_vols(table: Table) -> bool:
+    facts = frozenset().union(*_labels(table))
+    is_of_rates = {("topic", "cap"), ("topic", "swaption")} & facts
+    return ("shape", "ATM") in facts and has(facts, "tenor", "date") and not is_of_rates

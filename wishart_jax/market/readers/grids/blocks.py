@@ -9,6 +9,7 @@ from ....reading.numbers import is_missing, is_number
 from ....reading.tables import Row
 from ...tenors import find_tenor
 from .facts import describe, has, names_a_quote
+from .tickers import is_ticker
 
 _SAMPLE_ROWS = 2000
 _NAMES = ("currency", "pair")
@@ -72,7 +73,7 @@ def blocks(rows: Sequence[Row]) -> Iterator[Block]:
             # The spot may be noted beside a header, which then ends before it.
             is_header = any(has(describe(cell), "shape") for cell in row.cells[: at - 1])
             # Below the header it is a row of the table, which must not pass for a title.
-            if not block.body and not (block.above and _may_be_header(block.above[-1])):
+            if not block.body and (is_header or not any(map(_may_be_header, block.above[-2:]))):
                 cells = _trimmed(row.cells[: at - 1]) if is_header else (" ".join(row.cells),)
                 block.above.append(Row(row.number, cells))
                 headed = headed or is_header
@@ -152,6 +153,10 @@ def _lacks_only_numbers(row: Row, block: Block, headed: bool) -> bool:
     if len(tenors) == 1:
         return has(describe(tenors[0]), "tenor")
     first = describe(row.cells[0])
-    return (has(first, "tenor") and has(first, "shape")) or (
-        bool(block.body) and has(first, "date")
-    )
+    if has(first, "tenor") and has(first, "shape"):
+        return True
+    if not block.body and block.above:
+        header = block.above[-1]
+        is_under = len(row.cells) == len(header.cells) and is_role(header.cells[0])
+        return is_under and (has(first, "date") or is_ticker(row.cells[0]))
+    return has(first, "date") or is_ticker(row.cells[0])

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from ....reading.numbers import ExactCell
+from ....reading.numbers import ExactCell, is_number
 from ...curves.futures import futures_as_swaps
 from ...tenors import tenor_years
 from ..indices import ranked
 from ..reading import TODAY, Entry, Reading, grouped
-from .keys import DEPOSIT, Line
+from .keys import DEPOSIT, SHORTER_FIRST, Line
 
 _READY_MADE = ("discount", "zero")
 
@@ -33,6 +33,33 @@ def one_form_each(entries: Sequence[Entry], reading: Reading) -> list[Entry]:
         if best.quote == "zero":
             reading.notes.append(f"The {best.name} zero rates are read as continuously compounded.")
     return kept
+
+
+def as_longer_less_shorter(entries: Sequence[Entry], reading: Reading) -> list[Entry]:
+    """Give each tenor basis one sign. A key does not say which leg has the spread.
+
+    With the shorter index first, ORE's own examples have it either way. The longer index is the
+    higher one at the short end, which tells them apart.
+    """
+    doubtful = [
+        entry
+        for entry in entries
+        if entry.index.endswith(SHORTER_FIRST) and is_number(entry.cell) and entry.tenor[:1] > "0"
+    ]
+    turned = {}
+    for series in grouped(doubtful, lambda entry: (entry.name, entry.quote, entry.index)):
+        shortest = min(series, key=lambda entry: tenor_years(entry.tenor))
+        if shortest.cell.startswith("-"):
+            turned |= {entry: entry._replace(cell=_negated(entry.cell)) for entry in series}
+            reading.notes.append(
+                f"The {shortest.name} {shortest.quote} starts below zero, so it is read as a "
+                "spread on the longer index, and its sign is turned."
+            )
+    return [turned.get(entry, entry) for entry in entries]
+
+
+def _negated(cell: str) -> str:
+    return type(cell)(cell[1:] if cell.startswith("-") else "-" + cell.removeprefix("+"))
 
 
 def on_365_days(entry: Entry, line: Line, reading: Reading) -> Entry:

@@ -16,7 +16,7 @@ from ...quotes import (
     tenor_basis_label,
     term_swap_label,
 )
-from ...tenors import find_tenor, parse_tenor, swaption_tenor
+from ...tenors import find_tenor, parse_tenor, swaption_tenor, tenor_years
 from ..indices import is_overnight
 from ..reading import TODAY, Entry
 
@@ -29,7 +29,8 @@ _SPOT_STARTS = ("0D", "1D", "2D", "3D")
 _SPOT_DAYS = 7
 _RATE_INDEX = re.compile(r"([A-Z]{3})-[A-Z]+(?:-(\w+))?")
 _FX_INDEX = re.compile(r"FX-\w+-([A-Z]{3})-([A-Z]{3})")
-DEPOSIT = "deposit"
+# Marks at the end of an entry's index.
+DEPOSIT, SHORTER_FIRST = "deposit", "shorter index first"
 
 
 class Line(NamedTuple):
@@ -90,7 +91,9 @@ def _curve(key: tuple[str, ...], today: datetime.date | None) -> Entry | None:
         case ("BASIS_SWAP", "BASIS_SPREAD", flat, period, currency, *name, term):
             periods = parse_tenor(flat), parse_tenor(period)
             if periods[0] != periods[1]:
-                return _entry("curve", currency, term, tenor_basis_label(*periods), "".join(name))
+                is_turned = tenor_years(periods[0]) < tenor_years(periods[1])
+                index = " ".join([*name, *[SHORTER_FIRST] * is_turned])
+                return _entry("curve", currency, term, tenor_basis_label(*periods), index)
         case ("CC_BASIS_SWAP", "BASIS_SPREAD", "USD", flat, currency, period, term):
             own, usd = parse_tenor(period), parse_tenor(flat)
             index = "OIS" if own == usd == "1D" else f"{own} against {usd}".lower()
@@ -129,7 +132,8 @@ def _rate_option(key: tuple[str, ...]) -> Entry | None:
             return _swaption(currency, "".join(tag), expiry, length, "ATM")
         case ("SWAPTION", "RATE_NVOL", currency, *tag, expiry, length, "SMILE", offset):
             label = offset_label(parse_number(offset).value)
-            return _swaption(currency, "".join(tag), expiry, length, label)
+            if label != "ATM":  # The ATM row has that vol.
+                return _swaption(currency, "".join(tag), expiry, length, label)
         case ("CAPFLOOR" | "SWAPTION", "RATE_NVOL", *_):
             raise InputError(f"{shown('/'.join(key))} has too few or too many parts.")
     return None

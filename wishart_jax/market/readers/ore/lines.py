@@ -7,7 +7,13 @@ from ....reading.dates import is_date
 from ....reading.numbers import is_missing, is_number
 from ....reading.tables import Row, Table
 from ..reading import Fault, Reading, Source, grouped
-from .curves import is_future, on_365_days, one_form_each, swaps_from_futures
+from .curves import (
+    as_longer_less_shorter,
+    is_future,
+    on_365_days,
+    one_form_each,
+    swaps_from_futures,
+)
 from .keys import Line, entry_of
 
 _KEY = re.compile(r"[A-Z_]{2,}/[A-Z_]{4,}/[^\s,;]+", re.IGNORECASE)
@@ -81,7 +87,7 @@ def _read(lines: list[Line], reading: Reading) -> None:
     for contracts in grouped(futures, lambda line: line.key[2]):
         with reading.tolerating(contracts[0].place):
             entries += swaps_from_futures(contracts, entries, reading)
-    reading.entries += one_form_each(entries, reading)
+    reading.entries += one_form_each(as_longer_less_shorter(entries, reading), reading)
 
 
 def _check_one_number(line: Line) -> None:
