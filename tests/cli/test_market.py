@@ -48,3 +48,15 @@ def test_bad_input_exits_with_2_and_names_the_flag(tmp_path):
     assert result.stderr.startswith("error: vols, line 2")
     assert "--pair" in result.stderr
     assert "Traceback" not in result.stderr
+
+
+def test_flags_supply_what_a_file_does_not_say_and_a_bad_row_is_a_warning(tmp_path):
+    flags = ("--pair=GBPUSD", "--delta=25", "--currency=USD", "--rates=zero", "--duplicates=last")
+    vols = "Tenor,Level,RR\n1M,7.62,-0.64\n1Y,8.15,-1.1\nIY,8.2,-1.2\n"
+    curve = "Tenor,Rate\n1Y,3.4\n1Y,3.5\n"
+    labels = ("--label", "Level=ATM", "--encoding", "cp1251")
+    result = market(tmp_path, *flags, *labels, vols=vols, curve=curve)
+    assert result.returncode == 0
+    rows = {"vol,GBPUSD,1Y,ATM,0.0815", "vol,GBPUSD,1Y,25RR,-0.011", "curve,USD,1Y,zero,0.035"}
+    assert rows < set(result.stdout.splitlines())
+    assert "warning: vols, line 4: no tenor" in result.stderr

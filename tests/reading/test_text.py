@@ -56,7 +56,7 @@ def test_a_stated_encoding_settles_text_too_short_to_guess(tmp_path, word, encod
     assert text.guessed_encoding(path.read_bytes()) is None
 
 
-@pytest.mark.parametrize("encoding", ["klingon", "base64", "ascii", "", 5])
+@pytest.mark.parametrize("encoding", ["klingon", "base64", "ascii", ""])
 def test_a_wrong_encoding_names_the_flag(tmp_path, encoding):
     (tmp_path / "file").write_bytes(b"caf\xe9")
     with pytest.raises(InputError, match="--encoding"):

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
@@ -24,10 +25,15 @@ def market(
 
     understood = read_market(files, **market_flags)
     sys.stdout.write(understood.to_csv(spreads=spreads))
+    # These come first, since a row that was left out may be why a curve cannot be built.
+    _report(understood.notes, understood.warnings)
     from ..market.review import review  # SciPy loads only once the input has been accepted.
 
-    notes, doubts = review(understood)
-    for note in (*understood.notes, *notes):
+    _report(*review(understood))
+
+
+def _report(notes: Sequence[str], doubts: Sequence[str]) -> None:
+    for note in notes:
         print(f"note: {note}", file=sys.stderr)
-    for doubt in (*understood.warnings, *doubts):
+    for doubt in doubts:
         warnings.warn(doubt, WishartWarning, stacklevel=1)

@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 
@@ -30,12 +31,12 @@ _DOUBLE_BYTE_PAGES = ["cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE = 2**16
 
 
-def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+def read_text(path: Any, encoding: str | None = None) -> str:
     """The file's text with `\\n` line ends, or an `InputError` that says why there is none."""
     return decode(read_bytes(path), str(path), encoding)
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: Any) -> bytes:
     """The file's content, refused if it is longer than `MAX_BYTES`. Pipes are read too."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not a {type(path).__name__}.")

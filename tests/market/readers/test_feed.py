@@ -49,6 +49,12 @@ def test_files_are_parsed_once_and_days_are_built_on_demand(feed, monkeypatch):
     assert len(built) == 1
 
 
+def test_a_spoilt_first_row_is_not_taken_for_a_header(read):
+    market = read("Date,Expiry,Tenor,USD normal vol\n20250303,1Y,2Y,tbc\n20250303,5Y,5Y,88")
+    assert values(market) == {"swaption USD 5Yx5Y ATM": 0.0088}
+    assert "line 2: 'tbc' is not a number" in market.warnings[0]
+
+
 def test_a_bad_day_costs_only_that_day(feed):
     spots, vols, usd = feed[:3]
     edit(spots, lambda line: line.replace("MID,", "MID,x") if "0304,FX.EUR" in line else line)

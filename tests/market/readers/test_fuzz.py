@@ -9,7 +9,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.market.readers import test_grids, test_market_file, test_ore
+from tests.market.readers import test_grids, test_market_file, test_ore, test_rate_options
+from tests.market.readers.test_cases import CASES
 from tests.market.samples import CURVES, GRID, SMILE, values
 from wishart_jax.errors import InputError
 from wishart_jax.market.read import market_from_text, read_market
@@ -18,6 +19,10 @@ SEEDS = [
     *test_grids.SAME_SURFACE.values(),
     *test_grids.MANY_DAYS.values(),
     *(text for text, _ in test_grids.OTHER_QUOTES.values()),
+    *test_rate_options.SAME_GRID.values(),
+    *test_rate_options.SAME_SMILE.values(),
+    *(path.read_text(encoding="utf-8") for path in sorted(CASES.glob("*.csv"))),
+    *10 * [test_ore.ore(test_ore.KEYS), test_rate_options.MATRIX],
     *10 * [test_market_file.CLEAN, test_ore.ore(test_ore.ROWS), GRID + "Spot,1.3\n" + CURVES],
 ]
 PIECES = sorted({piece for seed in SEEDS for piece in re.split(r"[,\n]", seed)})
@@ -42,6 +47,7 @@ def use(path, **options):
         except InputError as error:
             pytest.fail(f"a market's own text does not read back: {error}")
         market.cap_quotes()
+        market.swaption_quotes()
         market.check(min_tenor=None, max_tenor=None)
         for point in market.vol_points(min_tenor=None, max_tenor=None):
             assert all(0 < number < math.inf for number in point[3:7])

@@ -108,6 +108,7 @@ REFUSED = {
     "no corner cell": ("GBPUSD\nATM,25RR,25BF\n" + BODY, "4 cells, and the header 3"),
     "delta with no side": ("GBPUSD,10D,25D,ATM\n1M,8.8,8.1,7.6\n", "do not say what 10 is"),
     "bare deltas": ("GBPUSD\nTenor,10,25,ATM\n1M,8.8,8.1,7.6\n", "do not say what 10 is"),
+    "a spoilt spot": ("GBPUSD,ATM\nSpot,about 1.34\n1Y,8.15", "line 2.*not a number"),
     "no delta": ("GBPUSD,ATM,RR,BF\n" + BODY, "no delta.*--delta"),
     "moneyness": ("GBPUSD\nStrike,90%,100%\n1M,8.8,8.1\n", "percent of spot"),
     "crossed": (BID_ASK.replace("8.0,8.3", "8.3,8.0"), "above its ask"),

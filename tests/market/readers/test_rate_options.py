@@ -6,6 +6,7 @@ ATM = {"swaption USD 3Mx2Y ATM": 0.007, "swaption USD 3Mx10Y ATM": 0.0085}
 ATM |= {"swaption USD 5Yx2Y ATM": 0.0095, "swaption USD 5Yx10Y ATM": 0.0092}
 BODY = "3M,70,85\n5Y,95,92\n"
 TURNED = ",3M,5Y\n2Y,70,95\n10Y,85,92\n"
+MATRIX = "Correlations\n,USD,EUR,EURUSD\nUSD,1,0.6,-0.2\nEUR,0.6,1,\nEURUSD,-0.2,,1"
 POINTS = [("3M", "2Y", 70), ("3M", "10Y", 85), ("5Y", "2Y", 95), ("5Y", "10Y", 92)]
 
 
@@ -93,7 +94,7 @@ def test_caps_at_several_strikes(read, text):
 @pytest.mark.parametrize(
     "text",
     [
-        "Correlations\n,USD,EUR,EURUSD\nUSD,1,0.6,-0.2\nEUR,0.6,1,\nEURUSD,-0.2,,1",
+        MATRIX,
         "Correlations (%)\n,USD 5Y,EUR 5Y\nEUR 5Y,60,100\nEURUSD,-20,",
         "Factor 1,Factor 2,Correlation\nUSD,EUR,60%\nEUR/USD,USD,-20%",
     ],

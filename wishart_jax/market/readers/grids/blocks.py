@@ -106,6 +106,10 @@ def _labelled_spot(row: Row) -> int | None:
         return None
     filled = [column for column, cell in enumerate(row.cells) if cell]
     numbers = [column for column in filled if is_value(row.cells[column])]
+    if len(filled) == 2 and row.cells[filled[0]].lower() == "spot":
+        # A spoilt value is still the spot's, so that it is reported.
+        value = describe(row.cells[filled[1]])
+        numbers = numbers or filled[1:] * (has(value, "unknown") and not names_a_quote(value))
     if len(numbers) != 1 or numbers[0] == filled[0]:
         return None
     if is_date(row.cells[filled[0]]) or any(map(find_tenor, row.cells)):

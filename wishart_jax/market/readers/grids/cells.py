@@ -1,6 +1,7 @@
 """The entries in the cells of one block."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from ....errors import InputError
@@ -60,7 +61,7 @@ class BlockReader:
         found = []
         for labels in rows[:_SAMPLE_ROWS] if dates else ():
             for column in self.value_columns:
-                with Reading(Table("", ())).tolerating():
+                with suppress(InputError):
                     found.append(self._meaning(labels, column))
         entries = [entry for entry in found if entry]
         if not entries or any(entry.kind != "curve" or entry.tenor for entry in entries):
@@ -110,7 +111,7 @@ class BlockReader:
             reading.faults += [] if is_missing(cell) else [Fault(f"{place}: {error}")]
             return []
         if entry and entry.kind not in _WITHOUT_TENOR:
-            entry = self._with_term(entry, labels.maturities)
+            entry = self._with_term(entry, labels)
             if not (entry.tenor or entry.maturity):
                 if entry.quote != UNSTATED_CURVE and not is_missing(cell):
                     reading.faults.append(self._no_tenor(entry, row, row_place))
@@ -123,20 +124,16 @@ class BlockReader:
             return []  # The spot row's forward points.
         return _sides(entry._replace(cell=cell, place=place, block=self.number))
 
-    def _with_term(self, entry: Entry, maturities: tuple[str, ...]) -> Entry:
+    def _with_term(self, entry: Entry, labels: RowLabels) -> Entry:
         """A discount or zero rate belongs to its date; a traded quote is known by its tenor."""
-        if not maturities or entry.kind == "swaption":
+        if not labels.maturities or entry.kind == "swaption":
             return entry if entry.tenor else entry._replace(tenor=self.given.tenor)
-        by_date = entry.quote in ("discount", "zero", UNSTATED_CURVE) or not self._has_tenors
+        is_counted = has(labels.facts, "time") and not has(labels.facts | labels.ticker, "tenor")
+        by_date = is_counted or entry.quote in ("discount", "zero", UNSTATED_CURVE)
         if entry.tenor and (entry.tenor == TODAY or not by_date):
             return entry
         # An option's expiry stands before its delivery.
-        return entry._replace(maturity=maturities[0 if entry.kind == "vol" else -1])
-
-    @property
-    def _has_tenors(self) -> bool:
-        """Whether tenors are written out, and not counted in days or years."""
-        return any(column.role in ("tenor", "label", "ticker") for column in self.layout.columns)
+        return entry._replace(maturity=labels.maturities[0 if entry.kind == "vol" else -1])
 
     def _skip(
         self, row: Row, labels: RowLabels, column: Column, reading: Reading, unread: dict[str, None]

@@ -90,7 +90,7 @@ def _expiry_and_length(labels: Labels) -> tuple[str, str]:
 def _strike(labels: Labels, *, by_default: str) -> str:
     """The strike or its distance from ATM, or "" if the labels have no number."""
     if offset := labels.one("offset"):
-        return offset_label(float(offset))
+        return cap_label(offset_label(float(offset)))
     cell = labels.one("cell") or labels.one("strike")
     if not cell:
         return ""
@@ -101,7 +101,7 @@ def _strike(labels: Labels, *, by_default: str) -> str:
         unit, value = "bp", value / 1e4
     is_relative = labels.anywhere("relative", "yes") or (not by_default and unit == "bp")
     if is_relative or (not by_default and not value):
-        return offset_label(value)
+        return cap_label(offset_label(value))
     if not (by_default or labels.anywhere("role", "strike") or labels.own("strike")):
         raise InputError(
             f"its labels do not say whether {cell} is a strike or a distance from ATM. Head the "

@@ -9,6 +9,7 @@ from ....reading.dates import is_date, parse_dates
 from ....reading.numbers import is_number, parse_number, plain_decimal, shown
 from ...names import parse_currency, parse_pair
 from ...quotes import (
+    cap_label,
     offset_label,
     parse_key,
     parse_vol_quote,
@@ -34,9 +35,12 @@ DEPOSIT, SHORTER_FIRST = "deposit", "shorter index first"
 
 
 class Line(NamedTuple):
+    """`is_split` says that a second number follows, as it does after a decimal comma."""
+
     key: tuple[str, ...]
     cell: str
     place: str
+    is_split: bool
 
 
 def entry_of(line: Line, today: datetime.date | None) -> Entry | None:
@@ -125,13 +129,13 @@ def _rate_option(key: tuple[str, ...]) -> Entry | None:
         case ("CAPFLOOR", "RATE_NVOL", currency, *name, term, period, atm, relative, strike):
             level, period = parse_number(strike).value, parse_tenor(period)
             label = offset_label(level) if _flag(relative) else plain_decimal(level)
-            entry = _entry("cap", currency, term, "ATM" if _flag(atm) else label)
+            entry = _entry("cap", currency, term, "ATM" if _flag(atm) else cap_label(label))
             stated = [("index", period), *[("cap_period", period)] * (period != "1D")]
             return entry._replace(index=" ".join([*name, period]), conventions=tuple(stated))
         case ("SWAPTION", "RATE_NVOL", currency, *tag, expiry, length, "ATM"):
             return _swaption(currency, "".join(tag), expiry, length, "ATM")
         case ("SWAPTION", "RATE_NVOL", currency, *tag, expiry, length, "SMILE", offset):
-            label = offset_label(parse_number(offset).value)
+            label = cap_label(offset_label(parse_number(offset).value))
             if label != "ATM":  # The ATM row has that vol.
                 return _swaption(currency, "".join(tag), expiry, length, label)
         case ("CAPFLOOR" | "SWAPTION", "RATE_NVOL", *_):

@@ -64,8 +64,8 @@ def _split(row: Row, table: Table) -> tuple[str, Line] | None:
         date = before[-1] if before and len(before[-1]) > 4 else ""
     # ORE reads 10-02-2025 day first. With slashes, a spreadsheet may have turned it round.
     date = re.sub(r"^(0?[1-9]|[12]\d|3[01])-(0?[1-9]|1[0-2])-(\d{4})$", r"\1.\2.\3", date)
-    cell = "\n".join(values[:2]) if values[1:] and is_number(values[1]) else values[0]
-    return date, Line(tuple(cells[at].upper().split("/")), cell, table.place(row))
+    is_split = len(values) > 1 and is_number(values[1])
+    return date, Line(tuple(cells[at].upper().split("/")), values[0], table.place(row), is_split)
 
 
 def _read(lines: list[Line], reading: Reading) -> None:
@@ -73,7 +73,7 @@ def _read(lines: list[Line], reading: Reading) -> None:
     for line in lines:
         if is_missing(line.cell):
             reading.skipped["empty or #N/A values"] += 1
-        elif is_future(line):
+        elif is_future(line) and not line.is_split:
             futures.append(line)
         else:
             with reading.tolerating(line.place):
@@ -91,7 +91,7 @@ def _read(lines: list[Line], reading: Reading) -> None:
 
 
 def _check_one_number(line: Line) -> None:
-    if "\n" in line.cell:
+    if line.is_split:
         raise InputError(
             "there is more than one number after the key. "
             "If the value has a decimal comma, use a point."
