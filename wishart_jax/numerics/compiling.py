@@ -191,6 +191,8 @@ def _options(effort: int) -> dict[str, Any]:
         "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
         # The older emitters compile in half the time.
         "xla_cpu_use_fusion_emitters": False,
+        # It has no effect on a processor with narrower registers.
+        "xla_cpu_prefer_vector_width": 512,
     }
     if effort < FULL_EFFORT:
         wanted["xla_backend_optimization_level"] = effort

@@ -16,7 +16,7 @@ from equinox.internal import unvmap_max
 from jaxtyping import Array, Int
 
 from .branch import continuous_log_determinant
-from .elementary import exp, log
+from .elementary import exp, log, power_of_two
 from .small_matrices import (
     Matrices,
     Scalars,
@@ -60,9 +60,7 @@ def doubling_counts(K: Matrices, S: Matrices, C: Matrices) -> Int[Array, " batch
 def first_step(K: Matrices, S: Matrices, C: Matrices, counts: Int[Array, " batch"]) -> Flow:
     """The flow over δ = 2^−counts, from the blocks of exp(δH), H = [[K, −S], [C, −K']]."""
     d = len(K)
-    # The bits of 2^−counts.
-    step = jax.lax.bitcast_convert_type((1023 - counts.astype(jnp.int64)) << 52, jnp.float64)
-    step = jnp.where(counts >= 0, step, jnp.nan)
+    step = jnp.where(counts >= 0, power_of_two(-counts), jnp.nan)
     top, bottom = jnp.concatenate([K, -S], axis=1), jnp.concatenate([C, -transposed(K)], axis=1)
     E = _hamiltonian_exponential(jnp.concatenate([top, bottom]) * step[None, None])
     inverse, determinant = inverse_and_determinant(E[d:, d:])

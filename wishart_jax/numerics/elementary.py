@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Complex, Float, Inexact
+from jaxtyping import Array, Complex, Float, Inexact, Int
 
 Real = Float[Array, "*shape"]
 Number = Inexact[Array, "*shape"]
@@ -103,6 +103,15 @@ def sqrt(z: Complex[Array, "*shape"]) -> Complex[Array, "*shape"]:
     smaller = 0.5 * z.imag / larger
     turned = jax.lax.complex(jnp.abs(smaller), jnp.where(z.imag < 0, -larger, larger))
     return jnp.where(z.real >= 0, jax.lax.complex(larger, smaller), turned)
+
+
+def taxicab(z: Number) -> Real:
+    """|Re z| + |Im z|, a size that needs no root."""
+    return jnp.abs(z.real) + jnp.abs(z.imag)
+
+
+def power_of_two(exponent: Int[Array, "*shape"]) -> Real:
+    return jax.lax.bitcast_convert_type((1023 + exponent.astype(jnp.int64)) << 52, jnp.float64)
 
 
 def _angle(x: Real, y: Real) -> Real:

@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 
 from .doubling import Flow
-from .elementary import exp, log_of_sum, polynomial, reciprocal, sqrt
-from .small_matrices import Matrices, Scalars
+from .elementary import Number, exp, log_of_sum, polynomial, reciprocal, sqrt, taxicab
+from .small_matrices import Matrices
 
-Solution = tuple[Scalars, Scalars, Scalars]
+Solution = tuple[Number, Number, Number]
 
 # Below this size of γ², series replace differences that would cancel.
 _SERIES_BELOW = 0.01
@@ -30,22 +30,24 @@ def scalar_flow(K: Matrices, S: Matrices, C: Matrices) -> Flow:
     return Flow(B=C * ratio[None, None], Gamma=S * ratio[None, None], Phi=phi[None, None], ell=ell)
 
 
-def _size(z: Scalars) -> Scalars:
-    return jnp.abs(z.real) + jnp.abs(z.imag)
+def scalar_exponent(K: Number, S: Number, C: Number, Sigma0: Number, beta: Number) -> Number:
+    """β ℓ/2 + B Σ0, elementwise."""
+    ratio, _, ell = _solve(K, S * C)
+    return 0.5 * beta * ell + C * ratio * Sigma0
 
 
 @jax.custom_jvp
-def _solve(k: Scalars, coupling: Scalars) -> Solution:
+def _solve(k: Number, coupling: Number) -> Solution:
     """B/C, Φ and ℓ, in the form with exp(−2γ), whose logarithm stays on the principal branch."""
     square = (k * k - coupling).astype(complex)
     gamma = sqrt(square + 1e-40)
     # Of γ + K and γ − K, whose product is −SC, one may cancel; the other gives it.
-    reverting = _size(gamma - k) >= _size(gamma + k)
+    reverting = taxicab(gamma - k) >= taxicab(gamma + k)
     larger = jnp.where(reverting, gamma - k, gamma + k)
     smaller = -coupling * reciprocal(larger)
     excess = jnp.where(reverting, smaller, larger)
     decay, half_period = exp(-gamma), 0.5 * reciprocal(gamma)
-    small = _size(square) < _SERIES_BELOW
+    small = taxicab(square) < _SERIES_BELOW
     mean_decay = jnp.where(
         small, decay * polynomial(_SINH_OVER, square), (1 - decay * decay) * half_period
     )
@@ -60,12 +62,12 @@ def _solve(k: Scalars, coupling: Scalars) -> Solution:
 
 @_solve.defjvp
 def _solve_jvp(
-    primals: tuple[Scalars, Scalars], tangents: tuple[Scalars, Scalars]
+    primals: tuple[Number, Number], tangents: tuple[Number, Number]
 ) -> tuple[Solution, Solution]:
     (k, coupling), (k_dot, coupling_dot) = primals, tangents
     ratio, phi, ell = _solve(k, coupling)
     square = k * k - coupling
-    small = _size(square) < _SERIES_BELOW
+    small = taxicab(square) < _SERIES_BELOW
     # Φ times the derivative of sinh γ / γ by γ².
     slope = jnp.where(
         small,
