@@ -135,7 +135,9 @@ def _exponent_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[
 
 
 @jax.custom_jvp
-def _value_and_gradient(matrices: Coefficients, beta: Betas, omega: Nodes) -> tuple[Nodes, Gradient]:
+def _value_and_gradient(
+    matrices: Coefficients, beta: Betas, omega: Nodes
+) -> tuple[Nodes, Gradient]:
     def by_doubling() -> tuple[Nodes, Gradient]:
         return _stacked(*_there_and_back(at_nodes(matrices, beta, omega)), omega)
 

@@ -95,7 +95,9 @@ class _Tables(NamedTuple):
 
 @functools.cache
 def _tables(nodes: int) -> _Tables:
-    midpoints = (np.arange(_POINTS_PER_NODE * nodes) + 0.5) / (_POINTS_PER_NODE * nodes)
+    # A whole number of vector registers.
+    points = 8 * math.ceil(_POINTS_PER_NODE * nodes / 8)
+    midpoints = (np.arange(points) + 0.5) / points
     to_coefficients = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(nodes), nodes - 1))
     to_midpoints = chebyshev.chebvander(2 * midpoints - 1, nodes - 1) @ to_coefficients
     return _Tables(midpoints, to_midpoints.T, to_coefficients[-2:].T)
@@ -124,7 +126,7 @@ def _integrand(levels: Levels, grid: Grid) -> _Integrand:
     log_size, phase = (stretch * (levels[:, part] @ to_midpoints) for part in (0, 1))
     # |φ| ≤ 1, whatever interpolation makes of a far tail.
     size = jnp.exp(jnp.where(log_size > 1e-9, 0, log_size))
-    cosine, sine = jnp.cos(phase), jnp.sin(phase)
+    cosine, sine = cosine_and_sine(phase)
     square = u * u + 0.25
     black = jnp.exp(-0.5 * square * grid.deviation[:, None] ** 2)
     real, imaginary, gap = (

@@ -24,7 +24,7 @@ from .elementary import exp, log, power_of_two, reciprocal, sqrt, taxicab
 Number = Inexact[Array, "..."]
 # The entries 00, 01 and 11.
 Symmetric = tuple[Number, Number, Number]
-# sinh(L)/L and (cosh L − 1)/L², each as x + y (L² − a), and then 1. All are scaled by exp(−λ₁ − λ₂).
+# sinh(L)/L and (cosh L − 1)/L², each as x + y (L² − a), and then 1; all times exp(−λ₁ − λ₂).
 Weights = tuple[Number, Number, Number, Number, Number]
 
 # Series of this length are exact to rounding for eigenvalues up to this size.

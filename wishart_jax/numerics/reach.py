@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from equinox.internal import unvmap_any
 from jaxtyping import Array, Float
 
@@ -13,6 +14,8 @@ PerGroup = Float[Array, " groups"]
 # sampling stops this far past the nearest singularity.
 _LONGEST_REACH = 1e8
 _MAX_TRIES = 12
+# Multiples of the guess. They are near enough that one of them is nearly always close.
+_PROBES = np.array([0, 0.5, 1, 3])
 # The nearest singularity is no closer than this, as all moments from 0 to 1 exist.
 _NEAREST_SINGULARITY = 0.5
 
@@ -42,21 +45,27 @@ def _norm(matrices: Float[Array, "*batch d d"]) -> Float[Array, "*batch"]:
 
 
 def _search(transform: Transform, decay: float, guess: PerGroup, longest: PerGroup) -> PerGroup:
-    """Correct the guess by the decay seen there, which grows between √u and u²."""
+    """Correct the guess by the decay seen around it, which grows between √u and u²."""
 
-    def correct(state: tuple[PerGroup, Array, int]) -> tuple[PerGroup, Array, int]:
+    def correct(state: tuple[PerGroup, Array, Array]) -> tuple[PerGroup, Array, Array]:
         reach, settled, tries = state
-        u = jnp.stack([jnp.zeros_like(reach), reach], axis=1)
-        exponents = transform(jax.lax.complex(jnp.full_like(u, 0.5), u)).real
-        ratio = decay / jnp.maximum(exponents[:, 0] - exponents[:, 1], 1e-3 * decay)
-        better = jnp.minimum(reach * jnp.where(ratio < 1, jnp.sqrt(ratio), ratio), longest)
-        # A node too far out to be solved gives NaN.
-        failed = jnp.isnan(ratio)
-        better = jnp.where(failed, 0.01 * reach, better)
-        good = ((ratio > 0.15) & (ratio < 1.6)) | (better == reach) | jnp.isnan(exponents[:, 0])
-        return jnp.where(settled, reach, better), settled | good, tries + 1
+        probes = jnp.minimum(reach[:, None] * _PROBES[None], longest[:, None])
+        ratio = decay / jnp.maximum(transform.decay(probes), 1e-3 * decay)
+        better = probes * jnp.where(ratio < 1, jnp.sqrt(ratio), ratio)
+        better = jnp.minimum(better, longest[:, None])
+        close = ((ratio > 0.15) & (ratio < 1.6)) | (better == probes)
+        # The nearest probe that is close or too far decides. One too far to be solved gives NaN.
+        choice, good = better[:, -1], close[:, -1]
+        for n in range(len(_PROBES) - 1, 0, -1):
+            decides = close[:, n] | ~(ratio[:, n] > 1)
+            choice = jnp.where(decides, better[:, n], choice)
+            good = jnp.where(decides, close[:, n], good)
+        choice = jnp.where(jnp.isnan(choice), 0.01 * reach, choice)
+        good |= jnp.isnan(ratio[:, 0])
+        return jnp.where(settled, reach, choice), settled | good, tries + 1
 
-    def unfinished(state: tuple[PerGroup, Array, int]) -> Array:
+    def unfinished(state: tuple[PerGroup, Array, Array]) -> Array:
         return unvmap_any(jnp.any(~state[1] & (state[2] < _MAX_TRIES)))
 
-    return jax.lax.while_loop(unfinished, correct, (guess, jnp.zeros(guess.shape, bool), 0))[0]
+    start = guess, jnp.zeros(guess.shape, bool), jnp.zeros((), int)
+    return jax.lax.while_loop(unfinished, correct, start)[0]
