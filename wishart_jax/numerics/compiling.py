@@ -33,13 +33,13 @@ with jax.core.eval_context():
 
 @overload
 def jit(
-    function: Callable[Arguments, Result], *, effort: int = ...
+    function: Callable[Arguments, Result], *, effort: int = ..., one_thread: bool = ...
 ) -> Callable[Arguments, Result]: ...
 @overload
 def jit(
-    *, effort: int = ...
+    *, effort: int = ..., one_thread: bool = ...
 ) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]: ...
-def jit(function: Any = None, *, effort: int = FULL_EFFORT) -> Any:
+def jit(function: Any = None, *, effort: int = FULL_EFFORT, one_thread: bool = False) -> Any:
     """Compile a pure function, as `@jit` or `@jit(effort=0)`.
 
     JAX and NumPy arrays and NumPy scalars are traced. Every other leaf, a Python number included,
@@ -50,16 +50,19 @@ def jit(function: Any = None, *, effort: int = FULL_EFFORT) -> Any:
     Args:
         function: It may take and return any pytrees.
         effort: How hard XLA optimises on a CPU. 0 compiles quickest and suits small arrays, 1 runs
-            at nearly full speed, and 2 at full speed.
+            at nearly full speed, and 2 at full speed. 3 takes twice as long to compile, and suits
+            long loops of real arithmetic, such as a simulation.
+        one_thread: Keep XLA from splitting kernels over the cores, which costs more than it saves
+            on arrays of up to a few thousand numbers.
     """
     if function is None:
-        return functools.partial(jit, effort=effort)
+        return functools.partial(jit, effort=effort, one_thread=one_thread)
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
         arrays, layout = _split((arguments, keywords))
         with _LOOKING_UP:
-            program = _program(function, effort, *layout)
+            program = _program(function, (effort, one_thread), *layout)
         run = program.run if get_opaque_trace_state() == _NO_TRACE else program.nested
         results, result_layout = run(*arrays)
         return _join(results, *result_layout.parts)
@@ -115,7 +118,9 @@ class _Layout:
 class _Program:
     """A function with its static arguments fixed, as a function of its arrays alone."""
 
-    def __init__(self, function: Callable[..., Any], effort: int, *layout: Any) -> None:
+    def __init__(
+        self, function: Callable[..., Any], tuning: tuple[int, bool], *layout: Any
+    ) -> None:
         def flat(*arrays: Any) -> tuple[list[Any], _Layout]:
             arguments, keywords = _join(arrays, *layout)
             results, result_layout = _split(function(*arguments, **keywords))
@@ -123,14 +128,14 @@ class _Program:
 
         flat.__name__ = flat.__qualname__ = getattr(function, "__name__", "function")
         structure, kinds, static = layout
-        self.static = function, effort, structure, [kind is None for kind in kinds], static
-        self.flat, self.effort = flat, effort
+        self.static = function, tuning, structure, [kind is None for kind in kinds], static
+        self.flat, self.tuning = flat, tuning
         self.nested = jax.jit(flat)
         self.lock = threading.Lock()
 
     @functools.cached_property
     def outermost(self) -> Any:
-        return jax.jit(self.flat, compiler_options=_options(self.effort))
+        return jax.jit(self.flat, compiler_options=_options(*self.tuning))
 
     def run(self, *arrays: Any) -> Any:
         if not program_cache.is_enabled() or not _is_plain_run():
@@ -150,7 +155,7 @@ class _Program:
             return self.outermost
         compiled = program_cache.load(key)
         if compiled is None:
-            compiled = program_cache.compile_afresh(self.flat, arrays, _options(self.effort))
+            compiled = program_cache.compile_afresh(self.flat, arrays, _options(*self.tuning))
             program_cache.save(key, compiled)
         return compiled
 
@@ -181,19 +186,20 @@ def _settings() -> tuple[Any, ...]:
 
 
 @functools.cache
-def _options(effort: int) -> dict[str, Any]:
+def _options(effort: int, one_thread: bool = False) -> dict[str, Any]:
     """Those that this release of XLA knows. They change only how long things take."""
     if jax.default_backend() != "cpu":
         return {}
     wanted: dict[str, Any] = {
-        # Handing small kernels to other threads costs more than they take. Large ones are still
-        # split over the cores.
+        # Handing small kernels to other threads costs more than they take.
         "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
-        # The older emitters compile in half the time.
-        "xla_cpu_use_fusion_emitters": False,
+        # The older emitters compile in half the time, and do better on complex numbers.
+        "xla_cpu_use_fusion_emitters": effort > FULL_EFFORT,
         # It has no effect on a processor with narrower registers.
         "xla_cpu_prefer_vector_width": 512,
     }
+    if one_thread:
+        wanted["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
     if effort < FULL_EFFORT:
         wanted["xla_backend_optimization_level"] = effort
     return {name: value for name, value in wanted.items() if _is_known(name, value)}

@@ -18,7 +18,11 @@ _AXIS = "wishart_batch"
 
 
 def sharded_map(
-    function: Callable[..., PyTree], batch: PyTree, *shared: Any, chunk_size: int | None = None
+    function: Callable[..., PyTree],
+    batch: PyTree,
+    *shared: Any,
+    chunk_size: int | None = None,
+    **tuning: Any,
 ) -> PyTree:
     """`function(item, *shared)` for each item along the leading axis of the arrays in `batch`.
 
@@ -28,17 +32,18 @@ def sharded_map(
 
     Under `jax.distributed` every process makes the same call with the whole batch, and gets the
     whole result. Arrays are traced and all else is static, `function` included: define it once,
-    not as a new closure for each call, and it is compiled once for each set of shapes.
+    not as a new closure for each call, and it is compiled once for each set of shapes. `tuning`
+    goes to `compiling.jit`.
     """
     if chunk_size is not None and not (isinstance(chunk_size, Integral) and chunk_size >= 1):
         raise InputError(f"chunk_size is {chunk_size!r}. Give a whole number, 1 or more.")
-    size = batch_size(batch)
+    size, mapped = batch_size(batch), jit(_map, **tuning)
     already_sharded = bool(jax.sharding.get_abstract_mesh().manual_axes)
     if jax.device_count() == 1 or size <= 1 or already_sharded:
-        return _map(function, batch, shared, chunk_size, None)
+        return mapped(function, batch, shared, chunk_size, None)
     mesh = Mesh(np.array(jax.devices()), (_AXIS,), axis_types=(AxisType.Auto,))
     function, batch, shared = _uncommitted((function, batch, shared))
-    return _uncommitted(_map(function, batch, shared, chunk_size, mesh))
+    return _uncommitted(mapped(function, batch, shared, chunk_size, mesh))
 
 
 def batch_size(batch: PyTree) -> int:
@@ -52,7 +57,6 @@ def batch_size(batch: PyTree) -> int:
     return leading.pop()[0]
 
 
-@jit
 def _map(
     function: Callable[..., PyTree],
     batch: PyTree,
