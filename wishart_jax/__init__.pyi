@@ -1,8 +1,12 @@
 from .calibration.calibrate import calibrate as calibrate
 from .calibration.calibrate import calibrate_many as calibrate_many
 from .calibration.calibrate import calibration_problem as calibration_problem
+from .calibration.quotes import QUOTE_KINDS as QUOTE_KINDS
+from .calibration.quotes.kind import QuoteKind as QuoteKind
+from .calibration.quotes.kind import Row as Row
 from .calibration.result import Fit as Fit
 from .calibration.result import load_fit as load_fit
+from .calibration.solver import Status as Status
 from .calibration.synthetic import model_market as model_market
 from .errors import InputError as InputError
 from .errors import NoResultError as NoResultError

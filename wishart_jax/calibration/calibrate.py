@@ -1,5 +1,6 @@
 """Fitting a model to one market, or to many at once."""
 
+import contextlib
 import dataclasses
 import os
 import threading
@@ -13,44 +14,50 @@ import numpy as np
 
 from ..errors import InputError, NoResultError, WishartWarning
 from ..market.market import Market
-from ..model.file import load_model
+from ..model.document import read_model_document
+from ..model.file import model_from_document
 from ..model.model import Model
 from ..numerics.precision import require_x64
 from .diagnosis import doubts
 from .levenberg_marquardt import LevenbergMarquardt
+from .measuring import Measurement
 from .problem import Problem, build_problem
 from .progress import shown_progress
-from .result import Fit, checked_figures, measured_fit
+from .request import recorded_settings, select
+from .result import Fit
 from .search import Search, run_searches
 from .selection import Selection
-from .settings import Effort, Settings
+from .settings import DEFAULT, Effort
 from .solver import Solver
 from .starts import random_start
-from .template import build_chart, check_start
+from .template import with_curves
 
 Start = Model | Fit | str | os.PathLike[str] | None
 
 _EFFORT = {field.name for field in dataclasses.fields(Effort)}
-_SETTINGS = {field.name for field in dataclasses.fields(Settings)}
 
 
 def calibrate(
     market: Market,
-    factors: Sequence[int] | None = None,
+    factors: Sequence[int] | str | None = None,
     *,
     curves: str | None = None,
-    paper: bool = False,
-    pairs: str | Sequence[str] | None = None,
-    min_tenor: str | None = "1M",
-    max_tenor: str | None = "15Y",
-    caps: bool = True,
-    max_cap_tenor: str | None = "10Y",
-    rate_vol: float | Mapping[str, float] | str | None = "default",
+    paper: bool | str = DEFAULT,
+    gaussian: bool | None = None,
+    clocks: bool | None = None,
+    pairs: str | Sequence[str] | None = DEFAULT,
+    min_tenor: str | None = DEFAULT,
+    max_tenor: str | None = DEFAULT,
+    caps: bool | str = DEFAULT,
+    max_cap_tenor: str | None = DEFAULT,
+    swaptions: bool | str = DEFAULT,
+    rate_vol: float | Mapping[str, float] | str | None = DEFAULT,
+    correlation_prior: bool | str = DEFAULT,
     weights: Mapping[str, float] | None = None,
-    robust: float | None = None,
+    robust: float | str | None = DEFAULT,
     start: Start = None,
-    frozen: str | Sequence[str] = (),
-    pull: float = 0.0,
+    frozen: str | Sequence[str] = DEFAULT,
+    pull: float | str = DEFAULT,
     seed: int = 0,
     starts: int | None = None,
     max_steps: int | None = None,
@@ -58,22 +65,48 @@ def calibrate(
     optimizer: Any = None,
     progress: bool = False,
 ) -> Fit:
-    """Fit a model to a market's FX vols, cap vols and curves, by joint least squares.
+    """Fit a model to a market's FX vols, swaptions, caps and correlations, by joint least squares.
 
-    An interrupt returns the best model so far. docs/calibration.md explains the choices.
+    An option that is not given keeps its value from a `start` that is a fit, and otherwise has the
+    default named below. An interrupt returns the best model so far.
 
-    factors: the dimension of each factor; by default a 2×2 one and a scalar one for each currency.
-    curves: "exact" (the default), or "fit" for a constant h fitted to the yields.
-    paper: the paper's set-up: one 2×2 factor, β ≥ 3, yields fitted to 20Y, no caps and no prior.
-    pairs, min_tenor, max_tenor: which FX vols to fit. caps, max_cap_tenor: which caps.
-    rate_vol: the prior for currencies with no caps: a normal vol (0.01), one by currency, or None.
-    weights: multipliers by words that pick quotes, such as {"ATM": 2, "EURJPY 7Y": 0}.
-    robust: the error, such as 0.001, beyond which the loss grows linearly.
-    start: a model, fit or file to start from. frozen: its parameters to keep, such as "beta" or
-        "factors[0].M". pull: the cost, in bp, of moving a parameter by its typical size.
-    seed, starts: the random starts. max_steps: the limit for the last run.
-    tolerance: converged once five steps gain less than this, in bp.
-    optimizer: one from Optax or Optimistix, in place of Levenberg-Marquardt.
+    Args:
+        market: The quotes and curves, from `read_market`.
+        factors: The dimension of each Wishart factor; by default a 2×2 one and a scalar one for
+            each currency. `()` leaves Gaussian rates with flat FX vol.
+        curves: "exact" (the default), or "fit" for a constant h fitted to the yields.
+        paper: The paper's set-up: one 2×2 factor, β ≥ 3, FX vols from 1M to 15Y, yields fitted to
+            20Y, no other quotes and no priors. Off by default.
+        gaussian: Whether the model has Gaussian rates. It does by default.
+        clocks: Whether each factor has a clock. It does by default.
+        pairs: Whose FX vols to fit; by default all that have any.
+        min_tenor: The shortest FX vol: "1W" by default, and None for no limit.
+        max_tenor: The longest: "30Y" by default, less a long end that only copies the tenor before.
+        caps: Whether to fit cap quotes. On by default.
+        max_cap_tenor: The longest cap; "10Y" by default.
+        swaptions: Whether to fit swaption quotes. On by default.
+        rate_vol: The prior on the swaption vols of a currency with no rate quotes: a normal vol
+            (0.01 by default), one by currency, or None for no prior.
+        correlation_prior: Whether correlations that are not quoted get a mild prior. On by default.
+        weights: Multipliers by words that pick quotes, such as `{"ATM": 2, "EURJPY 7Y": 0}`.
+        robust: The error, such as 0.001, beyond which the loss grows linearly. None by default.
+        start: A model, fit or file to start from. It sets the model's form.
+        frozen: The start's parameters to keep, such as "beta", "factors[0].M" or "gaussian".
+        pull: The cost, in bp, of moving a parameter by its typical size; 0 by default.
+        seed: That of the random starts.
+        starts: How many of them race.
+        max_steps: The limit for the last run.
+        tolerance: The fit has converged once five steps gain less than this, in bp.
+        optimizer: One from Optax or Optimistix, in place of Levenberg-Marquardt.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        A `Fit`, with the model, its errors by quote and its status. Doubts are raised as warnings.
+
+    Example:
+        >>> fit = wj.calibrate(wj.example_market(), start=wj.example_model("eurusd"))
+        >>> fit.rmse("swaption") < 1e-4
+        True
     """
     options = {name: value for name, value in locals().items() if name != "market"}
     return calibrate_many([market], **options)[0]
@@ -87,9 +120,22 @@ def calibrate_many(
     progress: bool = False,
     **options: Any,
 ) -> list[Fit]:
-    """`calibrate` for each market, such as each date, with the work shared out over all devices.
+    """`calibrate` for each market, such as each scenario, with the work shared over all devices.
 
-    Markets of like shape share one compilation. `start` may be one for each market.
+    Args:
+        markets: Those of like shape share one compilation.
+        start: One start for all, or one for each market.
+        optimizer: As in `calibrate`.
+        progress: As in `calibrate`.
+        **options: Any other of `calibrate`.
+
+    Returns:
+        A fit for each market, in order.
+
+    Example:
+        >>> markets = [wj.example_market()] * 2
+        >>> len(wj.calibrate_many(markets, start=wj.example_model("eurusd")))
+        2
     """
     began = time.perf_counter()
     markets = [markets] if isinstance(markets, Market) else list(markets)
@@ -97,13 +143,15 @@ def calibrate_many(
     if len(each) != len(markets):
         raise InputError(f"{len(each)} starts for {len(markets)} markets. Give one, or one each.")
     effort = Effort(**{name: options.pop(name) for name in _EFFORT & options.keys()})
-    solver = _solver(optimizer)
-    searches = [_search(*pair, options, effort, solver) for pair in zip(markets, each, strict=True)]
-    for search in searches:
-        _warn(search.selection.warnings)
+    solver, searches, templates = _solver(optimizer), [], []
+    for market, own in zip(markets, each, strict=True):
+        selection, problem = _problem(market, own, options)
+        lean = problem.for_solver()
+        searches.append(Search.planned(selection, lean, solver, own is not None, effort))
+        templates.append(problem.parameterisation.template)
     prepared = time.perf_counter()
     if searches and searches[0].starts > 1:
-        _compile_check_meanwhile(searches[0].problem)
+        _compile_check_meanwhile(searches[0])
     try:
         with shown_progress(progress) as show:
             run_searches(searches, show)
@@ -111,19 +159,35 @@ def calibrate_many(
         if any(search.best is None for search in searches):
             raise
     timings = {"prepare": prepared - began, "search": time.perf_counter() - prepared}
-    return [_fit(search, timings) for search in searches]
+    return [_fit(*pair, timings) for pair in zip(searches, templates, strict=True)]
 
 
 def calibration_problem(
     market: Market, *, start: Start = None, seed: int = 0, **options: Any
 ) -> tuple[Problem, jax.Array]:
-    """The loss that `calibrate` minimises with these options, and a point to start from."""
-    search = _search(market, start, options, Effort(seed=seed), LevenbergMarquardt())
-    _warn(search.selection.warnings)
-    point = search.warm
-    if point is None:
-        point = random_start(search.selection, search.problem.chart, np.random.default_rng(seed))
-    return search.problem, jax.numpy.asarray(point)
+    """The loss that `calibrate` minimises, for an optimiser or a further term of your own.
+
+    Args:
+        market: The quotes and curves.
+        start: As in `calibrate`.
+        seed: That of the random point, if there is no start.
+        **options: Those of `calibrate` that say what is fitted.
+
+    Returns:
+        A problem and a point. `problem.loss(x)`, `problem.residuals(x)` and `problem.model(x)` are
+        pure functions of any point, and `problem.coordinates(model)` is the way back.
+
+    Example:
+        >>> problem, x = wj.calibration_problem(wj.example_market())
+        >>> problem.model(x).currencies
+        ('USD', 'EUR')
+    """
+    rng = np.random.default_rng(Effort(seed=seed).seed)
+    selection, problem = _problem(market, start, options)
+    point = (
+        random_start(selection, problem.parameterisation, rng) if start is None else problem.start
+    )
+    return jax.device_put((problem, point))
 
 
 def _solver(optimizer: Any) -> Solver:
@@ -134,44 +198,49 @@ def _solver(optimizer: Any) -> Solver:
     return library_solver(optimizer)
 
 
-def _search(
-    market: Market, start: Start, options: dict[str, Any], effort: Effort, solver: Solver
-) -> Search:
+def _problem(market: Market, start: Any, options: dict[str, Any]) -> tuple[Selection, Problem]:
     require_x64()
-    if unknown := options.keys() - _SETTINGS:
-        raise InputError(f"there is no option {min(unknown)}. See `help(wishart_jax.calibrate)`.")
-    selection = Selection(market, Settings(**options))
-    model = start.model if isinstance(start, Fit) else start
-    model = load_model(model) if isinstance(model, str | os.PathLike) else model
-    check_start(model, selection)
-    chart = build_chart(selection, model)
-    warm = None if model is None else chart.coordinates(chart.template)
-    plan = effort.plan(len(selection.currencies), warm is not None, solver.steps_per_unit)
-    return Search(selection, build_problem(selection, chart), solver, warm, **plan)
+    kept = None
+    if isinstance(start, Fit):
+        start, kept = start.model, start.settings
+    elif isinstance(start, str | os.PathLike):
+        document = read_model_document(start)
+        start, kept = model_from_document(document), recorded_settings(document)
+    selection = select(market, options, kept)
+    problem = build_problem(selection, start)
+    _warn(selection.warnings)
+    return selection, problem
 
 
-def _compile_check_meanwhile(problem: Problem) -> None:
+def _compile_check_meanwhile(search: Search) -> None:
     """Compilation uses one core for much of its time, so the final check compiles beside it."""
-    lowered = checked_figures.lower(problem.chart.template, problem.targets)
-    threading.Thread(target=lowered.compile).start()
+
+    def check() -> None:
+        # A fault shows again in the real check, where it is reported.
+        with jax.enable_x64(True), contextlib.suppress(Exception):
+            model = search.problem.model(np.asarray(search.problem.start))
+            blank = Measurement(model, search.selection)
+            _ = blank.values, blank.views
+
+    threading.Thread(target=check).start()
 
 
-def _fit(search: Search, timings: dict[str, float]) -> Fit:
-    began, problem = time.perf_counter(), search.problem
+def _fit(search: Search, template: Model, timings: dict[str, float]) -> Fit:
+    began = time.perf_counter()
     failure = "no start gave finite prices. Check the quotes' units, or try another start or seed."
     if search.best is None:
         raise NoResultError(failure)
-    ended = "converged" if search.best.converged else "step limit"
-    status = ended if search.finished else "interrupted"
-    model = problem.model(search.best.coordinates)
-    fit = measured_fit(search.selection, model, problem.targets, status, steps=search.steps)
-    if not np.isfinite(fit.values).all():
+    model = with_curves(search.problem.model(search.best.coordinates), template)
+    fit = Fit(model, search.selection, search.status(), steps=search.steps, timings=dict(timings))
+    if not np.isfinite(fit.values[[row.weight > 0 for row in fit.rows]]).all():
         raise NoResultError(failure)
-    found = doubts(fit)
+    found = doubts(fit, fit.status)
     _warn(found)
-    timings = timings | {"check": time.perf_counter() - began}
-    timings["total"] = sum(timings.values())
-    return dataclasses.replace(fit, warnings=(*fit.warnings, *found), timings=timings)
+    # The fit is not handed out yet, and a copy would lose the figures that it has just computed.
+    object.__setattr__(fit, "warnings", (*search.selection.warnings, *found))
+    fit.timings["check"] = time.perf_counter() - began
+    fit.timings["total"] = sum(fit.timings.values())
+    return fit
 
 
 def _warn(messages: Sequence[str]) -> None:

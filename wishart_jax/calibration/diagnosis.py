@@ -1,32 +1,28 @@
 """What a user should hear about a finished fit."""
 
-from .problem import BASIS_POINT
-from .result import Fit
+from .measuring import Measurement
+from .quotes import QUOTE_KINDS
+from .solver import Status
 
-# Errors that no desk would accept, as decimals.
-_POOR = {"vol": 0.005, "cap": 0.002, "yield": 0.002}
-# Normal rate vols have traded well inside this range.
-_LOWEST_RATE_VOL, _HIGHEST_RATE_VOL = 0.001, 0.04
+_ENDINGS = {
+    Status.INTERRUPTED: "interrupted: this is the best model so far. Go on from it with --start.",
+    Status.STEP_LIMIT: "the fit was still improving at the step limit. Go on from it with --start.",
+    Status.STALLED: "the optimiser stalled short of a minimum. Go on from this model with --start "
+    "and the default optimiser, or try another seed.",
+    Status.DIVERGED: "the optimiser diverged, and this is the best model that it passed. Give it "
+    "smaller steps, or use the default optimiser.",
+}
 
 
-def doubts(fit: Fit) -> list[str]:
-    found = []
-    if fit.status == "interrupted":
-        found.append("interrupted: this is the best model so far. Go on from it with --start.")
-    elif not fit.converged:
-        found.append("the fit was still improving at the step limit. Go on from it with --start.")
-    for kind in dict.fromkeys(row.kind for row in fit.rows):
-        if (error := fit.rmse(kind)) > _POOR[kind]:
+def doubts(fit: Measurement, status: Status) -> list[str]:
+    found = [_ENDINGS[status]] if status in _ENDINGS else []
+    for name, kind in QUOTE_KINDS.items():
+        if fit.selection.fitted(name) and not (error := fit.rmse(name)) <= kind.poor:
             found.append(
-                f"the {kind} RMSE is {error / BASIS_POINT:.0f} bp, a poor fit. Look at the "
-                "worst quotes, or use more factors."
+                f"the {name} RMSE is {kind.error_text(error)}{kind.error_unit}, a poor fit. Look "
+                "at the worst quotes, or use more factors."
             )
-    for currency, today in fit.rate_vols.items():
-        vols = today, fit.average_rate_vols[currency]
-        if max(vols) < _LOWEST_RATE_VOL or max(vols) > _HIGHEST_RATE_VOL:
-            found.append(
-                f"the {currency} short-rate vol is {vols[0] / BASIS_POINT:,.0f} bp today and "
-                f"{vols[1] / BASIS_POINT:,.0f} bp on average, where caps trade near 100 bp. Keep "
-                "the rate-vol prior on, with caps if you have them, to price long-dated trades."
-            )
+        if name in fit.views:
+            priors = [row for row in fit.selection.priors if row.kind == name]
+            found += kind.doubts(fit.views[name], priors)
     return found

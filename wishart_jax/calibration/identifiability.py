@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import numpy as np
 import scipy.linalg
 
-from ..model.model import Model
 from .levenberg_marquardt import linearise
-from .priors import parameter_blocks, parameter_count
 from .problem import Problem
 
 # Moving the parameters by their typical size in such a direction moves the quotes by under 1 bp.
@@ -30,16 +29,15 @@ class Direction(NamedTuple):
         return " ".join(f"{size:+.2g} {name}" for name, size in self.moves.items())
 
 
-def undetermined_directions(problem: Problem, coordinates: np.ndarray) -> list[Direction]:
-    """A basis of the undetermined directions, each led by a parameter of its own."""
-    model = problem.chart.template
-    _, jacobian = linearise(with_pull(problem, 1.0), coordinates)
+def undetermined_directions(problem: Problem, is_quote: np.ndarray) -> list[Direction]:
+    """A basis of them at the problem's start, each led by a parameter of its own."""
+    jacobian = linearise(with_pull(problem, 1.0), np.asarray(problem.start)).jacobian
     if not np.isfinite(jacobian).all():
         return []
-    # The pull's rows are the derivatives of the parameters, which undo the folds of the chart.
-    names, kept = _distinct_entries(model)
-    by_quotes, by_parameters = jacobian[: len(problem.market)], jacobian[-parameter_count(model) :]
-    axes, sizes, back = np.linalg.svd(by_parameters[kept], full_matrices=False)
+    # The pull's rows are the derivatives of the parameters, which undo the coordinates' folds.
+    names, free = problem.parameterisation.layout.names, problem.parameterisation.free()
+    by_quotes = np.asarray(jacobian[: len(is_quote)][is_quote][:, free])
+    axes, sizes, back = np.linalg.svd(jacobian[-len(names) :, free], full_matrices=False)
     moving = sizes > 1e-9
     axes, response = axes[:, moving], by_quotes @ back[moving].T / sizes[moving]
     _, strengths, directions = np.linalg.svd(response)
@@ -57,19 +55,4 @@ def undetermined_directions(problem: Problem, coordinates: np.ndarray) -> list[D
 
 
 def with_pull(problem: Problem, pull: float) -> Problem:
-    return eqx.tree_at(lambda p: p.pull, problem, np.array(pull))
-
-
-def _distinct_entries(model: Model) -> tuple[list[str], np.ndarray]:
-    """The names of the parameters' entries, less the mirrored ones, and a mask that picks them."""
-    names, kept = [], []
-    for factor, letter, value in parameter_blocks(model):
-        for index in np.ndindex(value.shape):
-            by_currency = letter in ("h", "A", "H")
-            entry = index[by_currency:]
-            name = letter if factor is None else f"factors[{factor}].{letter}"
-            name += f"[{model.currencies[index[0]]}]" if by_currency else ""
-            name += f"[{entry[0]},{entry[1]}]" if entry and value.shape[-1] > 1 else ""
-            kept.append(not (letter in ("Sigma0", "A", "H") and entry[0] > entry[1]))
-            names += [name] * kept[-1]
-    return names, np.array(kept)
+    return eqx.tree_at(lambda p: p.pull, problem, jax.device_put(np.array(pull)))

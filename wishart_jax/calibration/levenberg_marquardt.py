@@ -3,7 +3,9 @@
 A fit runs along narrow, curved valleys, where a straight step leaves the valley floor. When a step
 gains under half of what it promised, a second one takes out the part of the new residuals that the
 linear model did not predict. The damping is the same in every direction, which also settles those
-that no price depends on.
+that no price depends on. At a bound, where the Jacobian sees no curvature, the parameterisation
+adds its own; without that, the damping that holds one coordinate would slow all the others to a
+crawl.
 """
 
 from typing import NamedTuple
@@ -13,23 +15,33 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .parameters import Coordinates
+from .coordinates.parameterisation import Coordinates
 from .problem import Problem
-from .solver import Run, Solver, compiled_advance
+from .solver import Run, Solver, Status, advance
 
 Residuals = Float[Array, " residuals"]
 Jacobian = Float[Array, "residuals coordinates"]
+Hessian = Float[Array, "coordinates coordinates"]
 
 # In bp² for each squared unit of the coordinates.
 _COLD_DAMPING, _WARM_DAMPING = 1e3, 10.0
 _LEAST_DAMPING, _MOST_DAMPING = 1e-7, 1e12
 # The correction is meant to move across the valley only.
 _CORRECTION_DAMPING = 30.0
+# A run has stalled if one careful step should still gain this share of its error, and these bp.
+_STALLED_SHARE, _STALLED_GAIN = 0.05, 0.1
+
+
+class Linearisation(NamedTuple):
+    """The residuals at a point, their Jacobian, and the curvature of half the loss."""
+
+    residuals: Residuals
+    jacobian: Jacobian
+    hessian: Hessian
 
 
 class _State(NamedTuple):
-    residuals: Residuals
-    jacobian: Jacobian
+    here: Linearisation
     damping: Float[Array, ""]
     growth: Float[Array, ""]
 
@@ -37,8 +49,7 @@ class _State(NamedTuple):
 class _Point(NamedTuple):
     coordinates: Coordinates
     loss: Float[Array, ""]
-    residuals: Residuals
-    jacobian: Jacobian
+    here: Linearisation
 
 
 class LevenbergMarquardt(Solver):
@@ -46,28 +57,32 @@ class LevenbergMarquardt(Solver):
 
     def initial_state(self, problem: Problem, coordinates: np.ndarray, warm: bool) -> _State:
         # With no residuals the first step has length 0, and so evaluates the start.
-        count, damping = problem.residual_count, _WARM_DAMPING if warm else _COLD_DAMPING
-        zeros = np.zeros(count), np.zeros((count, len(coordinates)))
-        return _State._make([*zeros, np.array(damping), np.array(2.0)])
+        count, size = problem.residual_count, len(coordinates)
+        zeros = Linearisation._make(map(np.zeros, [count, (count, size), (size, size)]))
+        return _State._make(
+            [zeros, np.array(_WARM_DAMPING if warm else _COLD_DAMPING), np.array(2.0)]
+        )
+
+    def ending(self, problem: Problem, run: Run) -> Status:
+        return ending_at(run.state.here) if run.recent[0] == run.recent[-1] else Status.CONVERGED
 
     def step(self, problem: Problem, run: Run) -> tuple[Coordinates, Float[Array, ""], _State]:
-        residuals, jacobian, damping, growth = run.state
-        move = _damped_step(jacobian, residuals, damping)
-        expected = residuals + jacobian @ move
-        promised = residuals @ residuals - expected @ expected
+        here, damping, growth = run.state
+        move = _damped_step(here, here.residuals, damping)
+        expected = here.residuals + here.jacobian @ move
+        promised = -2 * (here.residuals @ here.jacobian) @ move - move @ here.hessian @ move
 
         # Both tries go through one loop, so that the Jacobian is compiled once.
         def attempt(state: tuple[_Point, Coordinates, Array]) -> tuple[_Point, Coordinates, Array]:
             best, coordinates, tries_left = state
             point = _evaluate(problem, coordinates)
-            surprise = point.residuals - expected
-            correction = _damped_step(point.jacobian, surprise, _CORRECTION_DAMPING * damping)
+            surprise = point.here.residuals - expected
+            correction = _damped_step(point.here, surprise, _CORRECTION_DAMPING * damping)
             poor = jnp.isfinite(point.loss) & (run.loss - point.loss < 0.5 * promised)
             best = jax.tree.map(lambda a, b: jnp.where(point.loss < best.loss, a, b), point, best)
             return best, coordinates + correction, jnp.where(poor, tries_left - 1, 0)
 
-        here = _Point(run.coordinates, run.loss, residuals, jacobian)
-        first = here, run.coordinates + move, jnp.array(2)
+        first = _Point(run.coordinates, run.loss, here), run.coordinates + move, jnp.array(2)
         best, _, _ = jax.lax.while_loop(lambda state: state[2] > 0, attempt, first)
 
         # Nielsen's rule.
@@ -77,27 +92,40 @@ class LevenbergMarquardt(Solver):
         damping *= jnp.where(accepted, eased, growth)
         growth = jnp.where(accepted, 2.0, jnp.minimum(2 * growth, 16))
         damping = jnp.clip(damping, _LEAST_DAMPING, _MOST_DAMPING)
-        return best.coordinates, best.loss, _State(best.residuals, best.jacobian, damping, growth)
+        return best.coordinates, best.loss, _State(best.here, damping, growth)
 
 
-def linearise(problem: Problem, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The residuals and their Jacobian, by the solver's compiled step; NaN if not finite."""
+def linearise(problem: Problem, coordinates: np.ndarray) -> Linearisation:
+    """By the solver's compiled step, in NumPy; NaN if the loss is not finite."""
     solver = LevenbergMarquardt()
     start = solver.start(problem, coordinates)
-    run = compiled_advance()(solver, problem, start, np.array(1), np.array(0.0))
-    valid = 1.0 if np.isfinite(np.asarray(run.loss)) else np.nan
-    return valid * np.asarray(run.state.residuals), valid * np.asarray(run.state.jacobian)
+    run = jax.device_get(advance(solver, problem, start, np.array(1), np.array(0.0)))
+    valid = 1.0 if np.isfinite(run.loss) else np.nan
+    return Linearisation._make(valid * part for part in run.state.here)
+
+
+def ending_at(here: Linearisation) -> Status:
+    """Whether a point where an optimiser has stopped is a minimum."""
+    residuals, jacobian, hessian = map(np.asarray, here)
+    gradient, loss = residuals @ jacobian, residuals @ residuals
+    fall = gradient @ np.linalg.solve(hessian + _WARM_DAMPING * np.eye(len(hessian)), gradient)
+    gain = np.sqrt(loss) - np.sqrt(max(loss - fall, 0))
+    is_minimum = gain < max(_STALLED_SHARE * np.sqrt(loss), _STALLED_GAIN)
+    return Status.CONVERGED if is_minimum else Status.STALLED
 
 
 def _evaluate(problem: Problem, coordinates: Coordinates) -> _Point:
     both = jax.jacfwd(lambda x: (problem.residuals(x),) * 2, has_aux=True)
     jacobian, residuals = both(coordinates)
-    finite = jnp.isfinite(residuals @ jacobian @ jnp.ones_like(coordinates))
-    loss = jnp.where(finite, residuals @ residuals, jnp.inf)
-    return _Point(coordinates, loss, residuals, jacobian)
+    gradient = residuals @ jacobian
+    hessian = jacobian.T @ jacobian + problem.parameterisation.fold_curvature(coordinates, gradient)
+    loss = jnp.where(
+        jnp.isfinite(gradient.sum() + jnp.trace(hessian)), residuals @ residuals, jnp.inf
+    )
+    return _Point(coordinates, loss, Linearisation(residuals, jacobian, hessian))
 
 
-def _damped_step(jacobian: Jacobian, residuals: Residuals, damping: Array) -> Coordinates:
-    normal = jacobian.T @ jacobian + damping * jnp.eye(jacobian.shape[1])
-    factor = jax.lax.linalg.cholesky(normal, symmetrize_input=False)
-    return -jax.scipy.linalg.cho_solve((factor, True), residuals @ jacobian)
+def _damped_step(here: Linearisation, residuals: Residuals, damping: Array) -> Coordinates:
+    damped = here.hessian + damping * jnp.eye(len(here.hessian))
+    factor = jax.lax.linalg.cholesky(damped, symmetrize_input=False)
+    return -jax.scipy.linalg.cho_solve((factor, True), residuals @ here.jacobian)

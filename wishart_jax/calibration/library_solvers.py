@@ -10,9 +10,13 @@ import optimistix
 from jaxtyping import Array, Float
 
 from ..errors import InputError
-from .parameters import Coordinates
+from .coordinates.parameterisation import Coordinates
+from .levenberg_marquardt import ending_at, linearise
 from .problem import Problem
-from .solver import Run, Solver
+from .solver import Run, Solver, Status
+
+# An optimiser whose own point has this many times the best loss has left for good.
+_DIVERGED = 10.0
 
 
 def library_solver(optimizer: Any) -> Solver:
@@ -34,13 +38,22 @@ class OptaxSolver(Solver):
 
     def initial_state(self, problem: Problem, coordinates: np.ndarray, warm: bool) -> Any:
         # Weakly typed leaves would change type in the first step, and so compile twice.
-        return jax.device_get((coordinates, self.optimizer.init(jnp.asarray(coordinates))))
+        return jax.device_get(
+            (coordinates, self.optimizer.init(jnp.asarray(coordinates)), np.array(0.0))
+        )
+
+    def ending(self, problem: Problem, run: Run) -> Status:
+        if not run.state[-1] < _DIVERGED * run.loss + 1:
+            return Status.DIVERGED
+        return ending_at(linearise(problem, np.asarray(run.coordinates)))
 
     def step(self, problem: Problem, run: Run) -> tuple[Coordinates, Float[Array, ""], Any]:
         optimizer = optax.with_extra_args_support(self.optimizer)
 
-        def update(_: int, carry: tuple[Coordinates, Array, Any]) -> tuple[Coordinates, Array, Any]:
-            best, least, (point, state) = carry
+        def update(
+            step: Any, carry: tuple[Coordinates, Array, Any]
+        ) -> tuple[Coordinates, Array, Any]:
+            best, least, (point, state, _) = carry
             loss, gradient = jax.value_and_grad(problem.loss)(point)
             extras = {"value": loss, "grad": gradient, "value_fn": problem.loss}
             change, next_state = optimizer.update(gradient, state, point, **extras)
@@ -49,7 +62,7 @@ class OptaxSolver(Solver):
                 (point + change, next_state),
                 (0.5 * (point + best), state),
             )
-            return jnp.where(loss < least, point, best), jnp.fmin(loss, least), moved
+            return jnp.where(loss < least, point, best), jnp.fmin(loss, least), (*moved, loss)
 
         start = run.coordinates, run.loss, run.state
         return jax.lax.fori_loop(0, self.steps_per_unit, update, start)
@@ -63,6 +76,9 @@ class OptimistixSolver(Solver):
 
     def initial_state(self, problem: Problem, coordinates: np.ndarray, warm: bool) -> None:
         return None
+
+    def ending(self, problem: Problem, run: Run) -> Status:
+        return ending_at(linearise(problem, np.asarray(run.coordinates)))
 
     def step(self, problem: Problem, run: Run) -> tuple[Coordinates, Float[Array, ""], None]:
         point = optimistix.least_squares(

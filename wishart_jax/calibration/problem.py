@@ -1,20 +1,29 @@
 """A calibration as a least-squares problem that any optimiser can take."""
 
+from dataclasses import replace
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..errors import InputError
 from ..model.model import Model
-from . import priors
-from .parameters import Chart, Coordinates
+from ..numerics.compiling import jit
+from . import restraints
+from .coordinates.parameterisation import Coordinates, Parameterisation
+from .quotes import QUOTE_KINDS
+from .quotes.kind import QuoteKind, Row
 from .selection import Selection
-from .targets import Targets, build_targets, model_figures
+from .settings import PAPER_LEAST_BETA, frozen_parameters
+from .template import build_template, without_curves
 
-BASIS_POINT = 1e-4
-# Enough for 0.01 bp of vol. The errors that a fit reports are computed again with many more.
-FITTING_NODES = 20
+PerRow = Float[Array | np.ndarray, " rows"]
+
+# An error of twice a prior's slack costs as much as half this many bp.
+_WALL = 8.0
 
 
 class Problem(eqx.Module):
@@ -24,69 +33,104 @@ class Problem(eqx.Module):
     in bp², plus the soft terms. A problem is a pytree: markets of like shape share a compilation.
     """
 
-    chart: Chart
-    targets: Targets
-    market: Float[Array, " rows"]
-    weights: Float[Array, " rows"]
-    inverse_robust_scale: Float[Array, ""]
-    rate_vols: Float[Array, " currencies"]
-    # For a rate vol below its level, and for one above.
-    rate_vol_weights: Float[Array, "2 currencies"]
-    pull: Float[Array, ""]
+    parameterisation: Parameterisation
+    kinds: tuple[QuoteKind, ...] = eqx.field(static=True)
+    # For each kind, its quotes and priors as it packed them.
+    packed: tuple[Any, ...]
+    market: PerRow
+    weights: PerRow
+    inverse_robust_scale: PerRow
+    inverse_slack: PerRow
+    pull: Float[Array | np.ndarray, ""]
+    start: Float[Array | np.ndarray, " coordinates"]
 
     @property
     def residual_count(self) -> int:
-        return len(self.market) + priors.term_count(self.chart.template)
+        mapping = self.parameterisation
+        restrained = sum(1 + 3 * factor.dimension**2 for factor in mapping.template.factors)
+        soft = restrained + len(restraints.smoothness(mapping.layout)) + len(self.start)
+        return len(self.market) + soft
 
-    @jax.jit
-    def model(self, coordinates: Coordinates) -> Model:
+    @jit(effort=0)
+    def model(self, coordinates: Any) -> Model:
         """The model at these coordinates, with the market's spots and curves."""
-        return self.chart.model(coordinates)
+        return self.parameterisation.model(coordinates)
 
     def coordinates(self, model: Model) -> Coordinates:
-        """The coordinates of a model with the same currencies, measure and factors."""
-        return jnp.asarray(self.chart.coordinates(model))
+        """The coordinates of a model with the same currencies, measure and parts."""
+        return jnp.asarray(self.parameterisation.coordinates(model))
 
-    @jax.jit
-    def residuals(self, coordinates: Coordinates) -> Float[Array, " residuals"]:
-        """The weighted errors in bp, one a quote, and then the soft terms."""
-        model = self.chart.model(coordinates)
-        errors = model_figures(model, self.targets, FITTING_NODES) - self.market
+    @jit
+    def residuals(self, coordinates: Any) -> Float[Array, " residuals"]:
+        """The weighted errors in bp, one for each quote and prior, and then the soft terms."""
+        mapping = self.parameterisation
+        model, layout = mapping.model(coordinates), mapping.layout
+        pairs = zip(self.kinds, self.packed, strict=True)
+        errors = (
+            jnp.concatenate([kind.values(model, own, False) for kind, own in pairs]) - self.market
+        )
         # Squared, this is the pseudo-Huber loss: quadratic inside the scale, and linear beyond.
-        errors *= jnp.sqrt(2 / (1 + jnp.sqrt(1 + (errors * self.inverse_robust_scale) ** 2)))
-        off_prior = jnp.log(priors.rate_vols(model) / self.rate_vols[None])
-        below, above = self.rate_vol_weights[:, None]
-        moved = priors.scaled_parameters(model) - priors.scaled_parameters(self.chart.template)
+        robust = jnp.sqrt(2 / (1 + jnp.sqrt(1 + (errors * self.inverse_robust_scale) ** 2)))
+        excess = jnp.maximum(jnp.abs(errors) * self.inverse_slack - 1, 0)
+        moved = restraints.scaled_parameters(model, layout, coordinates)
+        moved -= restraints.scaled_parameters(mapping.template, layout, jnp.asarray(self.start))
         return jnp.concatenate(
             [
-                self.weights * errors / BASIS_POINT,
-                (jnp.where(off_prior < 0, below, above) * off_prior).ravel(),
-                priors.restraint(model),
+                self.weights * errors * robust
+                + _WALL * jnp.sign(errors) * excess**2 / (1 + excess),
+                restraints.restraint(model),
+                restraints.smoothness(layout) @ coordinates,
                 self.pull * moved,
             ]
         )
 
-    @jax.jit
-    def loss(self, coordinates: Coordinates) -> Float[Array, ""]:
+    @jit
+    def loss(self, coordinates: Any) -> Float[Array, ""]:
         """The sum of the squared residuals."""
         return jnp.sum(self.residuals(coordinates) ** 2)
 
+    def for_solver(self) -> "Problem":
+        """The same loss with no curves, so that days with other pillars share a compilation."""
+        lean = without_curves(self.parameterisation.template)
+        return jax.device_put(eqx.tree_at(lambda p: p.parameterisation.template, self, lean))
 
-def build_problem(selection: Selection, chart: Chart) -> Problem:
-    settings, currencies = selection.settings, chart.template.currencies
-    weights = np.array([row.weight for row in selection.rows])
-    is_vol = np.array([row.kind == "vol" for row in selection.rows])
-    held = selection.rate_vol_priors
-    capped = {} if settings.rate_vol is None else selection.highest_cap_vols
-    levels = held | {currency: priors.CEILING * vol for currency, vol in capped.items()}
-    sides = [[currency in side for currency in currencies] for side in (held, levels)]
-    arrays = {
-        "targets": build_targets(selection, currencies),
-        "market": np.array([row.market for row in selection.rows]),
-        "weights": weights / np.linalg.norm(weights[is_vol]),
-        "inverse_robust_scale": np.array(1 / settings.robust if settings.robust else 0.0),
-        "rate_vols": np.array([levels.get(currency, 1.0) for currency in currencies]),
-        "rate_vol_weights": priors.RATE_VOL_WEIGHT * np.array(sides),
-        "pull": np.array(settings.pull),
-    }
-    return Problem(chart, **jax.device_put(arrays))
+
+def searched_rows(selection: Selection) -> dict[str, list[Row]]:
+    """By kind, the rows of the loss: quotes, priors, and then padding that costs nothing."""
+    total = np.linalg.norm([row.weight for row in selection.fitted("vol")])
+    quotes = [replace(row, weight=row.weight / total) for row in selection.rows if row.searched]
+    found = {}
+    for name, kind in QUOTE_KINDS.items():
+        if own := [row for row in (*quotes, *selection.priors) if row.kind == name]:
+            idle = replace(own[-1], weight=0.0, slack=np.inf)
+            found[name] = own + [idle] * (-len(own) % kind.padding)
+    return found
+
+
+def build_problem(selection: Selection, start: object) -> Problem:
+    """The problem for a market, starting from a model or from None."""
+    settings, template = selection.settings, build_template(selection, start)
+    frozen = tuple(sorted(frozen_parameters(settings.frozen, len(template.factors)), key=str))
+    quoted = {row.name for kind in ("swaption", "cap") for row in selection.fitted(kind)}
+    form = PAPER_LEAST_BETA if settings.paper else 0.0, settings.curves == "fit"
+    mapping = Parameterisation(template, frozen, *form, tuple(sorted(quoted)))
+    if not mapping.free().any():
+        raise InputError("every parameter is frozen. Leave some free.")
+    by_kind = searched_rows(selection)
+    rows = [row for own in by_kind.values() for row in own]
+    units = np.array([QUOTE_KINDS[row.kind].unit for row in rows])
+    inverse_slack = np.array([1 / row.slack for row in rows])
+    robust = QUOTE_KINDS["vol"].unit / settings.robust if settings.robust else 0.0
+    return Problem(
+        parameterisation=mapping,
+        kinds=tuple(QUOTE_KINDS[name] for name in by_kind),
+        packed=tuple(
+            QUOTE_KINDS[k].pack(own, template.currencies, False) for k, own in by_kind.items()
+        ),
+        market=np.array([row.market for row in rows]),
+        weights=np.array([row.weight for row in rows]) / units,
+        inverse_robust_scale=robust / units * (inverse_slack == 0),
+        inverse_slack=inverse_slack,
+        pull=np.array(settings.pull),
+        start=mapping.coordinates(template),
+    )

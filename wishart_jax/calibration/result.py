@@ -3,17 +3,14 @@
 import csv
 import dataclasses
 import io
-import math
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from ..errors import InputError
-from ..market.market import Market
 from ..market.read import market_from_text
 from ..model.document import read_model_document
 from ..model.file import model_from_document, model_text
@@ -21,109 +18,95 @@ from ..model.model import Model
 from ..writing import write_atomically
 from . import summary, vega
 from .identifiability import Direction, undetermined_directions
-from .priors import rate_vols
-from .problem import BASIS_POINT, Problem, build_problem
-from .selection import Row, Selection
+from .measuring import Measurement, model_figures
+from .problem import Problem, build_problem, searched_rows
+from .quotes.kind import BASIS_POINT
+from .selection import Selection
 from .settings import Settings, bounded_number
-from .targets import Targets, model_figures
-from .template import build_chart, check_start
+from .solver import Status
+from .template import build_template
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# More than twice the nodes of the fit itself, so that a fit cannot live off quadrature error.
-CHECKING_NODES = 48
 _COLUMNS = (
     *("kind", "name", "tenor", "quote", "time", "strike", "forward"),
     *("market", "model", "error", "error_bp", "weight"),
 )
 
 
-@jax.jit
-def checked_figures(model: Model, targets: Targets) -> tuple[jax.Array, jax.Array]:
-    """The model's figure for each row, at high accuracy, and its rate vols."""
-    return model_figures(model, targets, CHECKING_NODES), rate_vols(model)
-
-
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit:
+class Fit(Measurement):
     """A calibrated model, how well it fits and how it was found. `print` it for a summary.
 
-    `status` is "converged", "step limit" or "interrupted". `values` holds the model's figure for
-    each of `rows`. `rate_vols` holds each currency's normal short-rate vol today, and
-    `average_rate_vols` its root mean square over a future with a mean horizon of ten years.
-    `timings` are in seconds, and `steps` counts those of all starts.
+    Attributes:
+        model: The model, with the market's spots, curves and date.
+        status: A `Status`, which equals its text, such as "converged" or "step limit".
+        warnings: Doubts about the market and the fit.
+        steps: How many the optimiser took, over all starts.
+        timings: In seconds.
+
+    Example:
+        >>> fit = wj.calibrate(wj.example_market(), start=wj.example_model("eurusd"))
+        >>> fit.converged and fit.rmse("vol") < 1e-4
+        True
     """
 
-    model: Model
-    status: str
-    values: np.ndarray
-    rate_vols: dict[str, float]
-    average_rate_vols: dict[str, float]
-    warnings: tuple[str, ...]
-    steps: int
-    timings: dict[str, float]
-    selection: Selection = field(repr=False)
+    status: Status
+    warnings: tuple[str, ...] = ()
+    steps: int = 0
+    timings: dict[str, float] = field(default_factory=dict)
 
     @property
     def converged(self) -> bool:
-        return self.status == "converged"
-
-    @property
-    def market(self) -> Market:
-        return self.selection.market
-
-    @property
-    def settings(self) -> Settings:
-        return self.selection.settings
-
-    @property
-    def rows(self) -> list[Row]:
-        return self.selection.rows
-
-    @cached_property
-    def errors(self) -> dict[tuple[str, str, str, str], float]:
-        """Model less market, as decimals, by (kind, name, tenor, quote)."""
-        pairs = zip(self.rows, self.values.tolist(), strict=True)
-        return {(r.kind, r.name, r.tenor, r.label): value - r.market for r, value in pairs}
-
-    def rmse(self, kind: str = "vol", name: str | None = None) -> float:
-        """The unweighted root mean square error, as a decimal, of "vol", "cap" or "yield" rows.
-
-        `name` picks one pair or currency. Rows of weight 0 count only if it picks nothing else.
-        """
-        rows = zip(self.rows, self.errors.values(), strict=True)
-        chosen = [(r.weight, e) for r, e in rows if r.kind == kind and name in (None, r.name)]
-        if not chosen:
-            known = ", ".join(dict.fromkeys(f"{row.kind} {row.name}" for row in self.rows))
-            raise InputError(
-                f"the fit has no {kind} rows for {name or 'any name'}. It has {known}."
-            )
-        errors = [error for weight, error in chosen if weight] or [error for _, error in chosen]
-        return math.hypot(*errors) / math.sqrt(len(errors))
+        """Whether the search ended at a minimum."""
+        return self.status == Status.CONVERGED
 
     @property
     def parameter_count(self) -> int:
         """How many coordinates were free."""
-        return int(self._problem.chart.free().sum())
+        return int(self._problem.parameterisation.free().sum())
+
+    @property
+    def headline(self) -> str:
+        """The model's form and how the search ended, in one sentence."""
+        factors = ",".join(str(factor.dimension) for factor in self.model.factors)
+        parts = [f"Factors {factors}" if factors else "No factors"]
+        parts[0] += " with clocks" * any(factor.clock for factor in self.model.factors)
+        if (gaussian := self.model.gaussian) is not None:
+            parts.append(f"{len(gaussian.owners)} Gaussian states")
+        curves = "exact curves" if self.settings.curves == "exact" else "fitted curves"
+        ending = f"{self.status}" if self.converged else f"not converged ({self.status})"
+        if "total" in self.timings:
+            ending += f" after {self.steps:,} steps in {self.timings['total']:.1f} s"
+        return f"{', '.join(parts)}, {self.parameter_count} parameters, {curves}: {ending}."
 
     @cached_property
     def undetermined(self) -> list[Direction]:
         """The directions in parameter space that the quotes leave open."""
-        return undetermined_directions(self._problem, self._coordinates)
+        rows = [row for own in searched_rows(self.selection).values() for row in own]
+        return undetermined_directions(self._problem, np.isinf([row.slack for row in rows]))
 
     def quote_vega(self, gradient: Model, *, pull: float = vega.VEGA_PULL) -> dict[str, np.ndarray]:
-        """A price's derivative by each vol quote, from its gradient by the model.
+        """A price's derivative by each quote that was fitted.
 
-        It is the derivative of `calibrate(market, start=fit, pull=pull)`. Keys are such as
-        "EURUSD:1Y:25RR". The gradient's leaves may have leading axes, such as trades.
+        It is the first-order response of `calibrate(market, start=fit, pull=pull)`.
+
+        Args:
+            gradient: The price's gradient by `fit.model`. Its leaves may have leading axes, such
+                as trades.
+            pull: A smaller one follows the quotes more closely, with larger offsetting vegas.
+
+        Returns:
+            The derivatives for a move of 1 in each quote, by names such as "EURUSD:1Y:25RR",
+            "USD:5Y:cap ATM", "USD:5Yx10Y:swaption ATM" and "USD:5Y:correlation EUR".
         """
         pull = bounded_number("pull", pull, 0.01, 1e6, "Leave it out for the default")
+        slopes = vega.flat_gradient(self.model, gradient)
         if pull not in self._moves:
-            given = self.selection, self._problem, self._coordinates, pull
-            self._moves[pull] = vega.parameters_by_quote(*given)
-        slopes = vega.scaled_gradient(self.model, gradient)
-        return {name: slopes @ move for name, move in self._moves[pull].items()}
+            self._moves[pull] = vega.parameters_by_quote(self.selection, self._problem, pull)
+        names, moves = self._moves[pull]
+        return dict(zip(names, np.moveaxis(slopes @ moves, -1, 0), strict=True))
 
     def to_frame(self) -> "pd.DataFrame":
         """Each quote with its strike, the market's and the model's figure, and the error."""
@@ -133,6 +116,7 @@ class Fit:
 
     @property
     def quotes(self) -> "pd.DataFrame":
+        """The same as `to_frame()`."""
         return self.to_frame()
 
     def to_csv(self) -> str:
@@ -146,17 +130,19 @@ class Fit:
     def record(self) -> dict[str, Any]:
         """What a model file keeps of the calibration."""
 
-        def longest(kind: str) -> dict[str, float]:
-            rows = sorted(
-                (r for r in self.rows if r.kind == kind and r.weight), key=lambda r: r.time
-            )
+        def last(kind: str, sign: int = 1) -> dict[str, float]:
+            rows = sorted(self.selection.fitted(kind), key=lambda row: sign * row.time)
             return {row.name: row.time for row in rows}
 
         return {
-            "status": self.status,
-            "vol_rmse": self.rmse(),
-            "max_expiry": longest("vol"),
-            "max_cap_maturity": longest("cap"),
+            "status": str(self.status),
+            "vol_rmse": self._vol_rmse,
+            "min_expiry": last("vol", -1),
+            "max_expiry": last("vol"),
+            "max_cap_maturity": last("cap"),
+            "max_swaption_expiry": last("swaption"),
+            "priors": list(self.selection.rate_vol_priors),
+            "conventions": self.market.booking_conventions(),
             "settings": dataclasses.asdict(self.settings),
             "market": self.market.to_csv(spreads=True).splitlines(),
         }
@@ -166,47 +152,50 @@ class Fit:
         write_atomically(path, model_text(self.model, self.record))
 
     def __repr__(self) -> str:
-        return summary.as_text(self)
+        return summary.as_text(self.headline, self)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self)
+        return summary.as_html(self.headline, self)
 
     def _table(self) -> list[tuple[Any, ...]]:
-        rows = zip(self.rows, self.values.tolist(), self.errors.values(), strict=True)
         return [
-            (*dataclasses.astuple(row)[:-1], value, error, error / BASIS_POINT, row.weight)
-            for row, value, error in rows
+            (
+                *(r.kind, r.name, r.tenor, r.label, r.time, r.strike, r.forward, r.market),
+                *(value, value - r.market, (value - r.market) / BASIS_POINT, r.weight),
+            )
+            for r, value in zip(self.rows, self.values.tolist(), strict=True)
         ]
 
     @cached_property
+    def _vol_rmse(self) -> float:
+        """As `rmse()`, without valuing the other kinds."""
+        rows = [row for row in self.rows if row.kind == "vol"]
+        errors = model_figures(self.model, rows) - [row.market for row in rows]
+        return float(np.sqrt(np.mean(errors[[row.weight > 0 for row in rows]] ** 2)))
+
+    @cached_property
     def _problem(self) -> Problem:
-        return build_problem(self.selection, build_chart(self.selection, self.model))
+        return build_problem(self.selection, self.model).for_solver()
 
     @cached_property
-    def _coordinates(self) -> np.ndarray:
-        return self._problem.chart.coordinates(self.model)
-
-    @cached_property
-    def _moves(self) -> dict[float, dict[str, np.ndarray]]:
+    def _moves(self) -> dict[float, tuple[list[str], np.ndarray]]:
         return {}
 
 
-def measured_fit(
-    selection: Selection, model: Model, targets: Targets, status: str, **statistics: Any
-) -> Fit:
-    """A model's errors on the selected quotes, computed afresh."""
-    values, vols = jax.device_get(checked_figures(model, targets))
-    today, average = (dict(zip(model.currencies, row.tolist(), strict=True)) for row in vols)
-    known: dict[str, Any] = {
-        "warnings": tuple(selection.warnings),
-        "steps": 0,
-        "timings": {},
-    } | statistics
-    return Fit(model, status, values, today, average, selection=selection, **known)
-
-
 def load_fit(path: str | os.PathLike[str]) -> Fit:
-    """Read a model file that `calibrate` or `Fit.save` wrote, with its market and settings."""
+    """Read a model file that `calibrate` or `Fit.save` wrote, with its market and settings.
+
+    Args:
+        path: The file, of any version.
+
+    Returns:
+        The fit. If the model or its quotes were edited since, an `InputError` says so.
+
+    Example:
+        >>> wj.calibrate(wj.example_market(), start=wj.example_model("eurusd")).save("fit.json")
+        >>> wj.load_fit("fit.json").converged
+        True
+    """
     document = read_model_document(path)
     model, record = model_from_document(document), document.calibration
     remedy = "Calibrate again, or read the model alone with `load_model`."
@@ -214,11 +203,13 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
         raise InputError(f"{path}: the file has no calibration record. {remedy}")
     try:
         market = market_from_text("\n".join(record["market"]))
-        selection = Selection(market, Settings(**record["settings"]))
-        check_start(model, selection)
-        targets = build_problem(selection, build_chart(selection, model)).targets
-        fit = measured_fit(selection, model, targets, str(record["status"]))
-        unchanged = abs(fit.rmse() - record["vol_rmse"]) < 0.1 * BASIS_POINT
+        selection = Selection(market, Settings.from_record(record["settings"]))
+        build_template(selection, model)
+        fit = Fit(model, selection, Status(record["status"]), tuple(selection.warnings))
+        # Some dates and conventions have been corrected since version 1, which moves strikes a
+        # little.
+        allowed = (0.1 if selection.settings.version > 1 else 2.0) * BASIS_POINT
+        unchanged = abs(fit._vol_rmse - record["vol_rmse"]) < allowed
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path}: its calibration record is damaged ({error}). {remedy}") from None
     if not unchanged:

@@ -13,7 +13,8 @@ import numpy as np
 
 from .problem import Problem
 from .selection import Selection
-from .solver import Run, Solver
+from .settings import Effort
+from .solver import Run, Solver, Status
 from .starts import random_start, redrawn_start
 from .workers import Task, advance_all
 
@@ -33,6 +34,7 @@ class Search:
     """One market's search. `best` is always the best run so far."""
 
     selection: Selection
+    # With no curves.
     problem: Problem
     solver: Solver
     warm: np.ndarray | None
@@ -45,6 +47,26 @@ class Search:
     steps: int = 0
     finished: bool = False
 
+    @classmethod
+    def planned(
+        cls, selection: Selection, problem: Problem, solver: Solver, warm: bool, effort: Effort
+    ) -> "Search":
+        """With an effort that suits the market and the optimiser, where none is given."""
+        quick, pair = solver.steps_per_unit == 1, len(selection.currencies) == 2
+        cold_starts = 4 if not quick else 24 if pair else 32
+        return cls(
+            *(selection, problem, solver, np.asarray(problem.start) if warm else None, effort.seed),
+            starts=effort.starts or (1 if warm else cold_starts),
+            max_steps=effort.max_steps or 600 * solver.steps_per_unit,
+            tolerance=effort.tolerance or (2e-3 if warm else 2e-4),
+        )
+
+    def status(self) -> Status:
+        if self.best is None or not self.finished:
+            return Status.INTERRUPTED
+        last = self.runs[0]
+        return self.solver.ending(self.problem, last) if last.settled else Status.STEP_LIMIT
+
     def planned_units(self) -> int:
         racing = sum(
             size * units for race in self._races() for size, units in _stages(race, self._units)
@@ -54,26 +76,28 @@ class Search:
     def rounds(self) -> Iterator[list[tuple[int, int, float]]]:
         """For each round, which of `runs` to advance, by how much and to what tolerance."""
         rng = np.random.default_rng(self.seed)
-        chart = self.problem.chart
+        mapping = self.problem.parameterisation
         if self.warm is not None:
             self.runs = [self.solver.start(self.problem, self.warm, warm=True)]
         elif self.starts == 1:
-            self.runs = [self.solver.start(self.problem, random_start(self.selection, chart, rng))]
+            self.runs = [
+                self.solver.start(self.problem, random_start(self.selection, mapping, rng))
+            ]
         for number, race in enumerate(self._races()):
             if number == 0:
                 count = race - len(self.runs)
-                points = [random_start(self.selection, chart, rng) for _ in range(count)]
+                points = [random_start(self.selection, mapping, rng) for _ in range(count)]
             elif self.best is None:
                 break
             else:
                 self.runs, best = [], np.asarray(self.best.coordinates)
-                points = [redrawn_start(self.selection, chart, rng, best, n) for n in range(race)]
+                points = [redrawn_start(self.selection, mapping, rng, best, n) for n in range(race)]
             self.runs += [self.solver.start(self.problem, point) for point in points]
             for size, units in _stages(race, self._units):
                 self.runs = sorted(self.runs, key=lambda run: float(run.loss))[:size]
                 yield from self._slices(units, _RACING_TOLERANCE)
         self.runs = self.runs[:1] if self.best is None else [self.best]
-        self.runs[0] = self.runs[0]._replace(converged=np.array(False))  # type: ignore[arg-type]
+        self.runs[0] = self.runs[0]._replace(settled=np.array(False))  # type: ignore[arg-type]
         yield from self._slices(self._units, self.tolerance)
         self.finished = True
 
@@ -98,7 +122,7 @@ class Search:
             alive = [
                 (position, min(_SLICE, units - done), tolerance)
                 for position, run in enumerate(self.runs)
-                if not run.converged and (np.isfinite(run.loss) or run.steps == 0)
+                if not run.settled and (np.isfinite(run.loss) or run.steps == 0)
             ]
             if alive:
                 yield alive

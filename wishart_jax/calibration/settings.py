@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,11 +15,17 @@ MAX_FACTORS = 16
 MAX_STARTS = 1024
 MAX_STEPS = 1_000_000
 DEFAULT_RATE_VOL = 0.01
+DEFAULT_TENORS = "1W", "30Y"
+PAPER_TENORS = "1M", "15Y"
 PAPER_FACTORS = (2,)
 PAPER_LEAST_BETA = 3.0
 PAPER_LONGEST_YIELD = "20Y"
 FACTOR_PARAMETERS = ("beta", "Sigma0", "M", "Q", "R", "A", "H")
+# The value of an option that was not given, where None has a meaning of its own.
+DEFAULT: Any = "default"
 
+_OPEN_WHEN_NONE = ("factors", "curves", "gaussian", "clocks", "weights", "drop_copies")
+_SINCE_VERSION_2 = ("gaussian", "clocks", "swaptions", "correlation_prior")
 _FROZEN = re.compile(r"(?:factors\[(\d+)\]\.)?(\w+)|factors\[(\d+)\]")
 
 
@@ -30,27 +36,74 @@ class Settings:
     factors: Any = None
     curves: str | None = None
     paper: bool = False
+    gaussian: bool | None = None
+    clocks: bool | None = None
     pairs: Any = None
-    min_tenor: str | None = "1M"
-    max_tenor: str | None = "15Y"
+    min_tenor: str | None = DEFAULT
+    max_tenor: str | None = DEFAULT
+    drop_copies: bool | None = None
     caps: bool = True
     max_cap_tenor: str | None = "10Y"
-    rate_vol: Any = "default"
+    swaptions: bool = True
+    rate_vol: Any = DEFAULT
+    correlation_prior: bool = True
     weights: Mapping[str, float] = field(default_factory=dict)
     robust: float | None = None
     frozen: Any = ()
     pull: float = 0.0
+    # 1 describes a saved fit from before swaptions, which had no priors but one on the short rate.
+    version: int = 2
+
+    @classmethod
+    def given(cls, options: Mapping[str, Any], kept: "Settings | None" = None) -> "Settings":
+        """The settings for some options, with the rest `kept` from an earlier fit or at default."""
+        if unknown := options.keys() - (cls.__dataclass_fields__.keys() - {"version"}):
+            raise InputError(
+                f"there is no option {min(unknown)}. See `help(wishart_jax.calibrate)`."
+            )
+        chosen = {name: value for name, value in options.items() if not _is_default(value)}
+        # For these, None has always meant that the choice is left open.
+        chosen = {k: v for k, v in chosen.items() if v is not None or k not in _OPEN_WHEN_NONE}
+        earlier = {} if kept is None else asdict(kept)
+        if kept is not None and chosen.get("paper", kept.paper) != kept.paper:
+            earlier = {name: earlier[name] for name in ("pairs", "weights", "robust")}
+        if earlier.pop("version", None) == 1:
+            earlier = {
+                name: value for name, value in earlier.items() if name not in _SINCE_VERSION_2
+            }
+        if "max_tenor" in chosen:
+            earlier.pop("drop_copies", None)
+        return cls(**(earlier | chosen))
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Settings":
+        """Those of a saved fit, of any version."""
+        lacking = {} if "version" in record else dict.fromkeys(_SINCE_VERSION_2, False)
+        return cls(**{"version": 1, **lacking, **record})
 
     def __post_init__(self) -> None:
+        if self.paper and (self.gaussian or self.clocks):
+            raise InputError(
+                "the paper's set-up has no Gaussian rates or clocks. Drop one or other."
+            )
+        tenors = PAPER_TENORS if self.paper else DEFAULT_TENORS
+        copies = _is_default(self.max_tenor) and not self.paper
         clean = {
             "factors": _factors(self.factors, self.paper),
             "curves": _curves(self.curves, self.paper),
+            "gaussian": False if self.paper else self.gaussian,
+            "clocks": False if self.paper else self.clocks,
             "pairs": None if self.pairs is None else tuple(map(parse_pair, _items(self.pairs))),
+            "min_tenor": tenors[0] if _is_default(self.min_tenor) else self.min_tenor,
+            "max_tenor": tenors[1] if _is_default(self.max_tenor) else self.max_tenor,
+            "drop_copies": copies if self.drop_copies is None else self.drop_copies,
             "rate_vol": _rate_vol(self.rate_vol, self.paper),
             "weights": _weights(self.weights),
             "frozen": tuple(_items(self.frozen)),
             "pull": bounded_number("pull", self.pull, 0, 1e6, "Try 1, in bp for each unit moved"),
         }
+        if clean["factors"] == () and self.gaussian is False:
+            raise InputError("with no factors and no Gaussian rates there is no model. Keep one.")
         if self.robust is not None:
             clean["robust"] = bounded_number(
                 "robust", self.robust, 1e-6, 0.1, "Give a vol: 0.001 is 10 bp"
@@ -90,35 +143,25 @@ class Effort:
                 "tolerance", self.tolerance, 1e-14, 100, "Give a gain in bp, such as 0.001"
             )
 
-    def plan(self, currency_count: int, warm: bool, steps_per_unit: int) -> dict[str, Any]:
-        """The four values, with defaults that suit the market and the optimiser."""
-        cold_starts = 4 if steps_per_unit > 1 else 24 if currency_count == 2 else 32
-        return {
-            "seed": self.seed,
-            "starts": self.starts or (1 if warm else cold_starts),
-            "max_steps": self.max_steps or 600 * steps_per_unit,
-            "tolerance": self.tolerance or (2e-3 if warm else 2e-4),
-        }
-
 
 def frozen_parameters(names: Sequence[str], factor_count: int) -> set[tuple[int | None, str]]:
-    """Names such as `beta`, `factors[1].M`, `factors[0]` or `h`, as (factor, parameter)."""
+    """Names such as `beta`, `factors[1].M`, `factors[0]` or `gaussian`, as (factor, parameter)."""
     frozen: set[tuple[int | None, str]] = set()
     for name in names:
         match = _FROZEN.fullmatch(str(name))
         number = match and (match[1] or match[3])
-        if name == "h":
-            frozen.add((None, "h"))
-        elif not match or match[2] not in (*FACTOR_PARAMETERS, None):
+        if name in ("h", "gaussian"):
+            frozen.add((None, name))
+        elif not match or match[2] not in (*FACTOR_PARAMETERS, "clock", None):
             raise InputError(
-                f"cannot freeze {name!r}. Use h or one of {', '.join(FACTOR_PARAMETERS)}; for one "
-                "factor alone, factors[0].beta or factors[0]."
+                f"cannot freeze {name!r}. Use h, gaussian or one of {', '.join(FACTOR_PARAMETERS)} "
+                "and clock; for one factor alone, factors[0].beta or factors[0]."
             )
         elif number and int(number) >= factor_count:
             raise InputError(f"cannot freeze {name}: the factors are 0 to {factor_count - 1}.")
         else:
             factors = [int(number)] if number else range(factor_count)
-            parameters = [match[2]] if match[2] else FACTOR_PARAMETERS
+            parameters = [match[2]] if match[2] else [*FACTOR_PARAMETERS, "clock"]
             frozen |= {(factor, parameter) for factor in factors for parameter in parameters}
     return frozen
 
@@ -131,6 +174,10 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
     ):
         raise InputError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
     return int(value)
+
+
+def _is_default(value: Any) -> bool:
+    return isinstance(value, str) and value == DEFAULT
 
 
 def _items(value: Any) -> list[Any]:
@@ -156,11 +203,13 @@ def _factors(given: Any, paper: bool) -> tuple[int, ...] | None:
     if given is None:
         return PAPER_FACTORS if paper else None
     words = [str(item) for item in _items(given)]
+    if not paper and (words == ["none"] or not (words or isinstance(given, str))):
+        return ()
     allowed = [str(dimension) for dimension in range(1, MAX_DIMENSION + 1)]
     if not 1 <= len(words) <= MAX_FACTORS or any(word not in allowed for word in words):
         raise InputError(
             f"factors is {given!r}. Give up to {MAX_FACTORS} dimensions from 1 to {MAX_DIMENSION}, "
-            "such as 2,1,1."
+            "such as 2,1,1, or none."
         )
     factors = tuple(map(int, words))
     if paper and factors != PAPER_FACTORS:
@@ -181,7 +230,7 @@ def _rate_vol(given: Any, paper: bool) -> float | dict[str, float] | None:
     def checked(value: Any) -> float:
         return bounded_number("rate_vol", value, 1e-4, 0.1, "Give a normal vol: 0.01 is 100 bp")
 
-    if isinstance(given, str) and given == "default":
+    if _is_default(given):
         return None if paper else DEFAULT_RATE_VOL
     if isinstance(given, Mapping):
         return {parse_currency(currency): checked(value) for currency, value in given.items()}

@@ -1,7 +1,6 @@
 """What the search needs of an optimiser: runs that can be paused, compared and resumed."""
 
-import functools
-from collections.abc import Callable
+import enum
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -10,12 +9,32 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from ..numerics.compiling import quick_options
-from .parameters import Coordinates
+from ..numerics.compiling import jit
+from .coordinates.parameterisation import Coordinates
 from .problem import Problem
 
 # Progress is judged over this many units of work.
 _WINDOW = 5
+
+
+class Status(enum.StrEnum):
+    """How a calibration ended. Each member equals its text, as in `fit.status == "converged"`.
+
+    Example:
+        >>> wj.Status.STEP_LIMIT == "step limit"
+        True
+    """
+
+    CONVERGED = "converged"
+    """Further steps gain less than the tolerance."""
+    STEP_LIMIT = "step limit"
+    """It was still improving at `max_steps`."""
+    STALLED = "stalled"
+    """The optimiser stopped gaining, though the loss still slopes down."""
+    DIVERGED = "diverged"
+    """The optimiser ran away. The model is the best that it passed."""
+    INTERRUPTED = "interrupted"
+    """By Ctrl-C. The model is the best so far."""
 
 
 class Run(NamedTuple):
@@ -26,7 +45,8 @@ class Run(NamedTuple):
     steps: Int[Array, ""]
     # The root of the loss after each of the last few units of work, the oldest first.
     recent: Float[Array, " window"]
-    converged: Bool[Array, ""]
+    # Whether it has stopped gaining, which `Solver.ending` tells from convergence.
+    settled: Bool[Array, ""]
     state: Any
 
 
@@ -42,6 +62,10 @@ class Solver(eqx.Module):
         """One unit of work: the best point so far, its loss and the new state. Pure JAX."""
         raise NotImplementedError
 
+    def ending(self, problem: Problem, run: Run) -> Status:
+        """Why a run has settled: converged, stalled or diverged."""
+        raise NotImplementedError
+
     def start(self, problem: Problem, coordinates: Any, *, warm: bool = False) -> Run:
         """A run that has not yet looked at its first point."""
         point = np.asarray(coordinates, float)
@@ -50,6 +74,7 @@ class Solver(eqx.Module):
         return Run._make([point, *unknown, state])
 
 
+@jit
 def advance(
     solver: Solver, problem: Problem, run: Run, units: ArrayLike, tolerance: ArrayLike
 ) -> Run:
@@ -59,18 +84,11 @@ def advance(
         run, left = state
         coordinates, loss, inner = solver.step(problem, run)
         error = jnp.sqrt(loss)
-        converged = run.recent[0] - error < tolerance
+        settled = run.recent[0] - error < tolerance
         recent = jnp.append(run.recent[1:], error)
         steps = run.steps + solver.steps_per_unit
         # A start with no finite loss has nowhere to go.
-        left = jnp.where(converged | ~jnp.isfinite(loss), 0, left - 1)
-        return Run(coordinates, loss, steps, recent, converged, inner), left
+        left = jnp.where(settled | ~jnp.isfinite(loss), 0, left - 1)
+        return Run(coordinates, loss, steps, recent, settled, inner), left
 
     return jax.lax.while_loop(lambda state: state[1] > 0, work, (run, jnp.asarray(units)))[0]
-
-
-@functools.cache
-def compiled_advance() -> Callable[..., Run]:
-    """`advance` for calls from plain Python."""
-    # Equinox passes further keywords on to JAX, though its annotations leave them out.
-    return eqx.filter_jit(advance, compiler_options=quick_options())  # type: ignore[call-overload]

@@ -2,43 +2,98 @@
 
 import numpy as np
 
-from .parameters import SCALES, Blocks, Chart
+from .coordinates import gaussian
+from .coordinates.parameterisation import Parameterisation
+from .coordinates.wishart import SCALES, Blocks
+from .quotes.correlations import RATE_PRIOR
 from .selection import Selection
 from .settings import DEFAULT_RATE_VOL
 
+# With Gaussian rates, the shares of each rate's vol and FX rate's vol that start in the factors.
+_WISHART_RATE_SHARE, _WISHART_FX_SHARE = 0.45, 0.9
 
-def random_start(selection: Selection, chart: Chart, rng: np.random.Generator) -> np.ndarray:
+
+def random_start(
+    selection: Selection, mapping: Parameterisation, rng: np.random.Generator
+) -> np.ndarray:
     """Coordinates of a model with spread-out speeds and about the right level of vol."""
-    layout, currencies = chart.layout, chart.template.currencies
+    layout, currencies = mapping.layout, mapping.template.currencies
     dimensions = [len(places["M"]) for places in layout.factors]
     # One speed from each band, so that every start has slow and fast parts.
     bands = (rng.permutation(sum(dimensions)) + rng.random(sum(dimensions))) / sum(dimensions)
-    speeds = np.split(0.05 * 60.0**bands, np.cumsum(dimensions)[:-1])
-    factors = [_random_factor(rng, own, len(currencies), chart.least_beta) for own in speeds]
-    _match_vols(factors, selection, currencies)
-    known = selection.rate_vol_priors | selection.highest_cap_vols
-    _match_rate_vols(factors, [known.get(currency, DEFAULT_RATE_VOL) for currency in currencies])
-    padded = np.zeros(len(layout.names) + 1)
-    for values, places in zip(factors, layout.factors, strict=True):
-        for name, block in chart.blocks(values).items():
-            padded[places[name]] = block
-    if layout.h is not None:
-        for n, currency in enumerate(currencies):
-            carried = sum(np.sum(values["H"][n] * values["Sigma0"]) for values in factors)
-            rate = selection.market.curve(currency).zero_rate(2.0)
-            padded[layout.h[n]] = (rate - carried) / SCALES["h"]
-    return padded[:-1]
+    speeds = np.split(0.05 * 60.0**bands, np.cumsum(dimensions))[:-1]
+    factors = [_random_factor(rng, own, len(currencies), mapping.least_beta) for own in speeds]
+    point, rate_vols = np.zeros(len(layout.names) + 1), _rate_vols(selection, currencies)
+    shares = (1.0, 0.95) if layout.gaussian is None else (_WISHART_RATE_SHARE, _WISHART_FX_SHARE)
+    if factors:
+        _match_vols(factors, selection, currencies, shares[1])
+        _match_rate_vols(factors, shares[0] * rate_vols)
+    for n, values in enumerate(factors):
+        mapping.place(point, n, values)
+    if layout.gaussian is not None:
+        rest = np.sqrt(1 - np.square(shares) * bool(factors))
+        _place_gaussian(point, selection, mapping, rest[0] * rate_vols, rest[1], rng)
+    for n, currency in enumerate(currencies if mapping.fit_h else ()):
+        carried = sum(np.sum(values["H"][n] * values["Sigma0"]) for values in factors)
+        rate = selection.market.curve(currency).zero_rate(2.0)
+        point[layout.h[n]] = (rate - carried) / SCALES["h"]
+    return point[:-1]
 
 
 def redrawn_start(
-    selection: Selection, chart: Chart, rng: np.random.Generator, best: np.ndarray, turn: int
+    selection: Selection,
+    mapping: Parameterisation,
+    rng: np.random.Generator,
+    best: np.ndarray,
+    turn: int,
 ) -> np.ndarray:
     """The coordinates `best` with one factor, chosen by turns, replaced by a weak random one."""
-    fresh, start = np.append(random_start(selection, chart, rng), 0), np.append(best, 0)
-    factors = chart.layout.factors
-    for name, places in factors[-1 - turn % len(factors)].items():
+    fresh, start = np.append(random_start(selection, mapping, rng), 0), np.append(best, 0)
+    if not (factors := mapping.layout.factors):
+        return fresh[:-1]
+    chosen = -1 - turn % len(factors)
+    for name, places in factors[chosen].items():
         start[places] = fresh[places] * (0.7 if name in ("A", "H") else 1)
+    start[mapping.layout.clocks[chosen]] = 0
     return start[:-1]
+
+
+def _rate_vols(selection: Selection, currencies: tuple[str, ...]) -> np.ndarray:
+    rows = [*selection.fitted("cap"), *selection.fitted("swaption")]
+    priors = selection.rate_vol_priors
+    quoted = ([row.market for row in rows if row.name == currency] for currency in currencies)
+    pairs = zip(currencies, quoted, strict=True)
+    return np.array([np.median(own or priors.get(c, DEFAULT_RATE_VOL)) for c, own in pairs])
+
+
+def _place_gaussian(
+    point: np.ndarray,
+    selection: Selection,
+    mapping: Parameterisation,
+    rate_vols: np.ndarray,
+    fx_share: float,
+    rng: np.random.Generator,
+) -> None:
+    """A slow state with most of each currency's vol, and any others fast and weak."""
+    model, places = mapping.template, mapping.layout.gaussian
+    assert model.gaussian is not None and places is not None
+    owners = [model.index(owner) for owner in model.gaussian.owners]
+    slow = np.array([owner not in owners[:n] for n, owner in enumerate(owners)], bool)
+    reversion = np.where(slow, rng.uniform(0, 0.02, len(slow)), rng.uniform(0.1, 0.8, len(slow)))
+    fx_vol = (
+        fx_share * np.median([row.market for row in selection.fitted("vol")]) / gaussian.A_SCALE
+    )
+    vols = np.where(slow, 1.0, 0.3) * rate_vols[owners] / gaussian.VOL_SCALE
+    sizes = np.append(vols, np.full(len(model.currencies) - 1, fx_vol))
+    together = np.append(slow, np.zeros(len(model.currencies) - 1))
+    correlation = RATE_PRIOR * np.outer(together, together)
+    correlation[len(slow) :, len(slow) :] = 0.5
+    np.fill_diagonal(correlation, 1)
+    rows = np.linalg.cholesky(correlation) + 0.1 * rng.normal(size=correlation.shape)
+    moving = np.delete(places.loadings, len(slow) + mapping.stated, axis=0)
+    width = min(len(rows), moving.shape[1])
+    point[moving[:, :width]] = sizes[:, None] * rows[:, :width]
+    point[places.reversion] = gaussian.reversion_coordinate(reversion)
 
 
 def _random_factor(
@@ -66,10 +121,12 @@ def _random_factor(
     }
 
 
-def _match_vols(factors: list[Blocks], selection: Selection, currencies: tuple[str, ...]) -> None:
-    """Move the loadings, as points, until each pair's distance is its typical vol."""
+def _match_vols(
+    factors: list[Blocks], selection: Selection, currencies: tuple[str, ...], share: float
+) -> None:
+    """Move the loadings, as points, until each pair's distance is a share of its typical vol."""
     points = np.concatenate([f["A"].reshape(len(currencies), -1) for f in factors], axis=1)
-    fitted = [row for row in selection.rows if row.kind == "vol" and row.weight]
+    fitted = selection.fitted("vol")
     vols = {
         pair: np.median([row.market for row in fitted if row.name == pair])
         for pair in dict.fromkeys(row.name for row in fitted)
@@ -78,7 +135,7 @@ def _match_vols(factors: list[Blocks], selection: Selection, currencies: tuple[s
         for pair, vol in vols.items():
             base, quote = currencies.index(pair[:3]), currencies.index(pair[3:])
             gap = points[base] - points[quote]
-            move = 0.5 * gap * (1 - 0.95 * vol / np.linalg.norm(gap))
+            move = 0.5 * gap * (1 - share * vol / np.linalg.norm(gap))
             points[base] -= move
             points[quote] += move
     ends = np.cumsum([factor["M"].size for factor in factors])[:-1]
@@ -86,7 +143,7 @@ def _match_vols(factors: list[Blocks], selection: Selection, currencies: tuple[s
         factor["A"] = part.reshape(factor["A"].shape)
 
 
-def _match_rate_vols(factors: list[Blocks], rate_vols: list[float]) -> None:
+def _match_rate_vols(factors: list[Blocks], rate_vols: np.ndarray) -> None:
     variance = sum(4 * ((factor["Q"] @ factor["H"]) ** 2).sum((1, 2)) for factor in factors)
     for factor in factors:
-        factor["H"] = factor["H"] * (np.array(rate_vols) / np.sqrt(variance))[:, None, None]
+        factor["H"] = factor["H"] * (rate_vols / np.sqrt(variance))[:, None, None]

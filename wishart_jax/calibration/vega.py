@@ -2,97 +2,86 @@
 
 A fit has directions that no quote determines, so "the" recalibration needs a definition: start from
 the fit, with a pull towards it. At its minimum the loss has gradient g(θ, quotes) = 0, and by the
-implicit function theorem dθ/dquote = −(∂g/∂θ)⁻¹ ∂g/∂quote. ∂g/∂θ is the whole Hessian, not its
-Gauss-Newton part: its second-order part is what holds a parameter on a bound. It comes from
-differences of exact Jacobians, which reuse the solver's compiled step.
+implicit function theorem dθ/dquote = −(∂g/∂θ)⁻¹ ∂g/∂quote. Both derivatives are the Gauss-Newton
+ones, as the solver's are, with the curvature that holds a parameter on a bound. So the answer is
+one linear solve, and it stays steady where a fit has stopped short of its minimum.
 """
 
-from collections.abc import Callable
-
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from ..errors import InputError, NoResultError
 from ..model.model import Model
+from ..numerics.compiling import jit
+from .coordinates.parameterisation import Parameterisation
 from .identifiability import with_pull
 from .levenberg_marquardt import linearise
-from .parameters import SCALES
-from .priors import CEILING, parameter_blocks, parameter_count
-from .problem import Problem
+from .problem import Problem, searched_rows
 from .selection import Selection
 
 # In bp of error for each typical size that a parameter moves. With less, a quote moves the fit far
 # along directions that vanillas barely see, and exotics get large vegas that offset each other.
 VEGA_PULL = 10.0
-_COORDINATE_BUMP = 1e-6
-_QUOTE_BUMP = 1e-7
+_BUMP = 1e-7
 
 
 def parameters_by_quote(
-    selection: Selection, problem: Problem, coordinates: np.ndarray, pull: float
-) -> dict[str, np.ndarray]:
-    """For each quote, the derivatives of the scaled parameters. The problem's start is the fit."""
-    problem = with_pull(problem, pull)
-    residuals, jacobian = linearise(problem, coordinates)
-    hessian = jacobian.T @ jacobian + _second_order_part(problem, coordinates, residuals, jacobian)
+    selection: Selection, problem: Problem, pull: float
+) -> tuple[list[str], Float[np.ndarray, "parameters quotes"]]:
+    """The quotes' names, and the derivatives of the parameters. The problem's start is the fit."""
+    problem, point = with_pull(problem, pull), np.asarray(problem.start)
+    residuals, jacobian, hessian = map(np.asarray, linearise(problem, point))
     if not np.isfinite(hessian).all():
         raise NoResultError("the fit has no finite derivatives, so no vega. Calibrate again.")
-    names, mixed = _gradient_by_quote(selection, problem, coordinates, residuals, jacobian)
-    by_coordinates = jacobian[-parameter_count(problem.chart.template) :] / pull
-    # A fit that stopped short can curve downwards somewhere; its size still bounds the move there.
-    curvatures, axes = np.linalg.eigh(hessian)
-    moves = -axes @ ((axes.T @ mixed) / np.maximum(np.abs(curvatures), 1e-6)[:, None])
-    return dict(zip(names, (by_coordinates @ moves).T, strict=True))
+
+    def slopes(**changes: object) -> np.ndarray:
+        """Of each row's residual. A row depends on its own figure and strike alone."""
+        bumped = eqx.tree_at(
+            lambda p: [getattr(p, n) for n in changes], problem, [*changes.values()]
+        )
+        return (np.asarray(linearise(jax.device_put(bumped), point).residuals) - residuals) / _BUMP
+
+    plain = jax.device_get(problem)
+    by_figure = slopes(market=plain.market + _BUMP)
+    kinds = zip(problem.kinds, plain.packed, strict=True)
+    by_strike = slopes(packed=tuple(kind.restruck(own, _BUMP) for kind, own in kinds))
+    names, columns, first = [], [], 0
+    for kind, rows in zip(problem.kinds, searched_rows(selection).values(), strict=True):
+        own = slice(first, first := first + len(rows))
+        quotes, figures, log_strikes = kind.sensitivities(selection.scope, rows)
+        moves = by_figure[own, None] * figures
+        moves += 0 if log_strikes is None else by_strike[own, None] * log_strikes
+        names += quotes
+        columns.append(jacobian[own].T @ moves)
+    # The least lift, for the coordinates that move nothing.
+    lifted = hessian + 1e-6 * np.eye(len(point))
+    by_quote = -np.linalg.solve(lifted, np.concatenate(columns, axis=1))
+    return names, np.asarray(_parameter_jacobian(problem.parameterisation, point)) @ by_quote
 
 
-def scaled_gradient(model: Model, gradient: Model) -> np.ndarray:
-    """A gradient by the model, with any leading axes, as one by its scaled parameters."""
-    pairs = zip(parameter_blocks(model), parameter_blocks(gradient), strict=False)
-    columns = []
-    for (_, name, value), (_, _, slope) in pairs:
-        leading = np.shape(slope)[: np.ndim(slope) - value.ndim]
-        if np.shape(slope) != leading + value.shape or len(model.factors) != len(gradient.factors):
-            raise InputError("the gradient is not one by this model. Take it at `fit.model`.")
-        columns.append(SCALES[name] * np.reshape(slope, (*leading, value.size)))
-    return np.concatenate(columns, axis=-1)
+def flat_gradient(model: Model, gradient: Model) -> Float[np.ndarray, "*leading parameters"]:
+    """A gradient by the model, with any leading axes, in the order of `parameters_by_quote`."""
+    values = _parameters(model)
+    slopes = _parameters(gradient) if isinstance(gradient, Model) else []
+    leading = np.shape(slopes[0])[:-1] if slopes else ()
+    if [np.shape(slope) for slope in slopes] != [leading + value.shape for value in values]:
+        raise InputError("the gradient is not one by this model. Take it at `fit.model`.")
+    pairs = zip(slopes, values, strict=True)
+    return np.concatenate([np.asarray(s).reshape(*leading, v.size) for s, v in pairs], axis=-1)
 
 
-def _second_order_part(
-    problem: Problem, coordinates: np.ndarray, residuals: np.ndarray, jacobian: np.ndarray
-) -> np.ndarray:
-    part = np.zeros((len(coordinates),) * 2)
-    for n in np.flatnonzero(problem.chart.free()):
-        _, bumped = linearise(problem, coordinates + _COORDINATE_BUMP * np.eye(len(part))[n])
-        part[n] = residuals @ (bumped - jacobian) / _COORDINATE_BUMP
-    return 0.5 * (part + part.T)
+def _parameters(model: Model) -> list[Array]:
+    return jax.tree.leaves((model.h, model.factors, model.parts))
 
 
-def _gradient_by_quote(
-    selection: Selection,
-    problem: Problem,
-    coordinates: np.ndarray,
-    residuals: np.ndarray,
-    jacobian: np.ndarray,
-) -> tuple[list[str], np.ndarray]:
-    """∂g/∂quote. A row depends on its own vol and strike only, so one bump serves all rows."""
+@jit(effort=0)
+def _parameter_jacobian(
+    mapping: Parameterisation, point: Array
+) -> Float[Array, "parameters coordinates"]:
+    def flat(point: Array) -> Array:
+        return jnp.concatenate([leaf.ravel() for leaf in _parameters(mapping.model(point))])
 
-    def by_rows(where: Callable[[Problem], object]) -> np.ndarray:
-        bumped = eqx.tree_at(where, problem, replace_fn=lambda value: value + _QUOTE_BUMP)
-        new_residuals, new_jacobian = linearise(bumped, coordinates)
-        return (new_jacobian.T * new_residuals - jacobian.T * residuals) / _QUOTE_BUMP
-
-    by_vol = by_rows(lambda p: p.market)
-    by_strike = by_rows(lambda p: p.targets.smiles.log_moneyness)
-    quotes, vols, log_strikes = selection.market.vol_point_sensitivities(*selection.limits)
-    points, caps = len(selection.points), len(selection.caps)
-    by_fx = by_vol[:, :points] @ vols + by_strike[:, :points] @ log_strikes
-    names = [f"{quote.name}:{quote.tenor}:{quote.quote}" for quote in quotes]
-    names += [f"{cap.currency}:{cap.tenor}:cap {cap.label}" for cap in selection.caps]
-    by_cap = by_vol[:, points : points + caps]
-    # A currency's highest cap vol also sets the ceiling on its rate vol, which has two rows.
-    currencies, by_level = problem.chart.template.currencies, by_rows(lambda p: p.rate_vols)
-    for n, cap in enumerate(selection.caps):
-        if cap.vol == selection.highest_cap_vols.get(cap.currency):
-            row = len(selection.rows) + currencies.index(cap.currency)
-            by_cap[:, n] += CEILING * (by_level[:, row] + by_level[:, row + len(currencies)])
-    return names, np.concatenate([by_fx, by_cap], axis=1)
+    return jax.jacfwd(flat)(point)

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike
 
 from ..numerics.sharding import sharded_map
 from .problem import Problem
-from .solver import Run, Solver, advance, compiled_advance
+from .solver import Run, Solver, advance
 
 # How many runs an accelerator takes side by side. Not tuned: no GPU was at hand.
 _ACCELERATOR_WIDTH = 8
@@ -38,7 +38,7 @@ def _on_threads(solver: Solver, tasks: Sequence[Task]) -> Iterator[tuple[int, Ru
     def work(task: Task) -> Run:
         # The caller may have turned 64-bit floats on for its own thread only.
         with jax.enable_x64(True):
-            return jax.device_get(compiled_advance()(solver, *task))
+            return jax.device_get(advance(solver, *task))
 
     for positions in _alike(tasks):
         # An idle run compiles the solver, so that the threads do not each do so.

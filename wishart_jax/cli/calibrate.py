@@ -1,6 +1,7 @@
 """The `calibrate` command."""
 
 import os
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -22,6 +23,7 @@ def _option(flag: str, metavar: str | None, text: str) -> Any:
 
 
 Text = str | None
+Flag = bool | None
 
 
 @with_market_flags
@@ -35,15 +37,44 @@ def calibrate(
         Text, _option("--curves", "exact|fit", "Reprice the curves, or fit them. [default: exact]")
     ] = None,
     paper: Annotated[
-        bool, _option("--paper", None, "One 2x2 factor, beta >= 3, fitted curves, no prior.")
-    ] = False,
+        Flag, _option("--paper/--no-paper", None, "One 2x2 factor, beta >= 3, fitted curves.")
+    ] = None,
+    gaussian: Annotated[
+        Flag, _option("--gaussian/--no-gaussian", None, "Gaussian rates. [default: on]")
+    ] = None,
+    clocks: Annotated[
+        Flag, _option("--clocks/--no-clocks", None, "A clock for each factor. [default: on]")
+    ] = None,
     pairs: Annotated[Text, _option("--pairs", "EURUSD,USDJPY", "[default: all with vols]")] = None,
-    min_tenor: Annotated[str, _option("--min-tenor", "TENOR", "The shortest FX vol.")] = "1M",
-    max_tenor: Annotated[str, _option("--max-tenor", "TENOR", "The longest FX vol.")] = "15Y",
-    max_cap_tenor: Annotated[str, _option("--max-cap-tenor", "TENOR", "The longest cap.")] = "10Y",
-    caps: Annotated[bool, _option("--caps/--no-caps", None, "Fit the cap quotes.")] = True,
+    min_tenor: Annotated[
+        Text, _option("--min-tenor", "TENOR", "The shortest FX vol. [default: 1W; 1M with --paper]")
+    ] = None,
+    max_tenor: Annotated[
+        Text,
+        _option("--max-tenor", "TENOR", "The longest FX vol. [default: 30Y; 15Y with --paper]"),
+    ] = None,
+    max_cap_tenor: Annotated[
+        Text, _option("--max-cap-tenor", "TENOR", "The longest cap. [default: 10Y]")
+    ] = None,
+    caps: Annotated[Flag, _option("--caps/--no-caps", None, "Fit caps. [default: on]")] = None,
+    swaptions: Annotated[
+        Flag, _option("--swaptions/--no-swaptions", None, "Fit swaptions. [default: on]")
+    ] = None,
     rate_vol: Annotated[
-        Text, _option("--rate-vol", "VOL|none", "The prior where no caps are. [default: 100bp]")
+        list[str] | None,
+        _option(
+            "--rate-vol",
+            "[CCY=]VOL|none",
+            "The prior on swaption vols where no rates are quoted, as JPY=50bp. [default: 100bp]",
+        ),
+    ] = None,
+    correlation_prior: Annotated[
+        Flag,
+        _option(
+            "--correlation-prior/--no-correlation-prior",
+            None,
+            "Hold unquoted correlations loosely. [default: on]",
+        ),
     ] = None,
     weight: Annotated[
         list[str] | None, _option("--weight", "WORDS=X", "Such as ATM=2 or 'EURJPY 7Y=0'.")
@@ -51,11 +82,15 @@ def calibrate(
     robust: Annotated[
         Text, _option("--robust", "ERROR", "Count errors beyond this, such as 10bp, linearly.")
     ] = None,
-    start: Annotated[Path | None, _option("--start", "MODEL", "A model to start from.")] = None,
+    start: Annotated[
+        Path | None, _option("--start", "MODEL", "A model to start from; a fit keeps its settings.")
+    ] = None,
     freeze: Annotated[
         Text, _option("--freeze", "NAMES", "Parameters of the start to keep: beta,factors[0].M")
     ] = None,
-    pull: Annotated[float, _option("--pull", "X", "How hard to stay near the start.")] = 0.0,
+    pull: Annotated[
+        float | None, _option("--pull", "X", "How hard to stay near the start. [default: 0]")
+    ] = None,
     seed: Annotated[int, _option("--seed", "N", "The seed of the random starts.")] = 0,
     starts: Annotated[
         int | None, _option("--starts", "N", "Random starts. [default: 24; 32 for several pairs]")
@@ -66,17 +101,22 @@ def calibrate(
     *,
     market_flags: dict[str, Any],
 ) -> None:
-    """Fit a model to a day's FX vols, caps and curves."""
+    """Fit a model to a day's FX vols, swaptions, caps, correlations and curves."""
     from ..market.read import read_market
 
     market = read_market(files, **market_flags)
-    settings = {
+    given = {
         **{"factors": factors, "curves": curves, "paper": paper, "pairs": pairs, "caps": caps},
+        **{"gaussian": gaussian, "clocks": clocks, "swaptions": swaptions},
         **{"min_tenor": min_tenor, "max_tenor": max_tenor, "max_cap_tenor": max_cap_tenor},
-        "rate_vol": "default" if rate_vol is None else _vol("--rate-vol", rate_vol),
-        "robust": None if robust is None else _vol("--robust", robust),
-        **{"weights": _weights(weight or []), "frozen": freeze or (), "pull": pull},
+        **{"correlation_prior": correlation_prior, "frozen": freeze, "pull": pull},
+        "weights": _weights(weight) if weight else None,
     }
+    settings = {name: value for name, value in given.items() if value is not None}
+    if rate_vol:
+        settings["rate_vol"] = _rate_vols(rate_vol, market)
+    if robust is not None:
+        settings["robust"] = _vol("--robust", robust)
     for source in files:
         if source.resolve() in [(out / name).resolve() for name in _OUTPUTS]:
             raise InputError(f"{source}: the results would replace it. Choose another --out.")
@@ -92,20 +132,15 @@ def fit_and_write(
     start: Path | None = None,
 ) -> None:
     """Check everything that can be checked without JAX, then fit, write and summarise."""
-    from ..calibration.selection import Selection
-    from ..calibration.settings import Effort, Settings
+    from ..calibration.request import select_for_file
+    from ..calibration.settings import Effort
     from ..model.document import read_model_document
     from ..writing import write_atomically
 
     Effort(**effort)
-    selection = Selection(market, Settings(**settings))
-    if start is None:
-        selection.check_cold_start()
-    else:
-        document = read_model_document(start)
-        selection.check_start(document.currencies, tuple(len(f["M"]) for f in document.factors))
+    selection = select_for_file(market, settings, start and read_model_document(start))
     _prepare_folder(out)
-    for note in (*market.notes, selection.description()):
+    for note in (*market.notes, *selection.notes()):
         print(f"note: {note}", file=sys.stderr)
 
     start_jax()
@@ -140,6 +175,21 @@ def _vol(flag: str, text: str) -> float | None:
         return None if text.strip().lower() == "none" else parse_number(text).value
     except InputError:
         raise InputError(f"{flag} is {text!r}. Give a vol, such as 100bp, 1% or 0.01.") from None
+
+
+def _rate_vols(given: list[str], market: "Market") -> float | dict[str, float | None] | None:
+    """One vol for all currencies, or some by currency, as in 80bp,JPY=50bp."""
+    from ..market.names import parse_currency
+
+    items = [
+        item.rpartition("=") for text in given for item in re.split(r",(?=\s*[A-Za-z])|;", text)
+    ]
+    vols = {name and parse_currency(name): _vol("--rate-vol", vol) for name, _, vol in items}
+    if vols.keys() == {""}:
+        return vols[""]
+    if unknown := vols.keys() - {"", *market.currencies}:
+        raise InputError(f"--rate-vol names {min(unknown)}. Use {', '.join(market.currencies)}.")
+    return (dict.fromkeys(market.currencies, vols.pop("")) if "" in vols else {}) | vols
 
 
 def _weights(given: list[str]) -> dict[str, float]:

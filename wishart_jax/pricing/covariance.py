@@ -21,6 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..model.factor import Factor
 from ..model.model import Model
 from ..numerics.small_matrices import stacked_product
 from .future_bonds import bond_flows
@@ -76,3 +77,34 @@ def covariance_terms(
         loadings = shocks(model.currencies, quantities.fx, quantities.rate, time, tenor)
         constant += loadings @ loadings.T
     return weights, constant
+
+
+def mean_covariance(
+    model: Model, quantities: Quantities, time: Float[Array, ""]
+) -> Float[Array, "quantities quantities"]:
+    """The covariances at `time`, with each Σ at its mean over the times around it."""
+    exposures = rate_exposures(model, quantities, time)
+    weights, covariance = covariance_terms(model, quantities, exposures, time)
+    for factor, weight in zip(model.factors, weights, strict=True):
+        covariance += (weight * _mean_state(factor, factor.elapsed(time))[None, None]).sum((2, 3))
+    return covariance
+
+
+def _mean_state(factor: Factor, horizon: Float[Array, ""]) -> Float[Array, "d d"]:
+    """E[Σ] under exponential weights of mean `horizon`: one implicit Euler step of its equation."""
+    d = factor.dimension
+    source = factor.Sigma0 + horizon * factor.beta * stacked_product(factor.Q.T, factor.Q)
+    step = 0.5 * np.eye(d) - horizon * factor.M
+    if d == 1:
+        return source / (2 * step)
+    if d == 2:
+        # Cayley and Hamilton's theorem solves step · Σ + Σ · step' = source.
+        trace, determinant = (
+            step[0, 0] + step[1, 1],
+            step[0, 0] * step[1, 1] - step[0, 1] * step[1, 0],
+        )
+        adjugate = trace * np.eye(2) - step
+        turned = stacked_product(stacked_product(adjugate, source), adjugate.T)
+        return (source + turned / determinant) / (2 * trace)
+    system = jnp.kron(step, np.eye(d)) + jnp.kron(np.eye(d), step)
+    return jnp.linalg.solve(system, source.ravel()).reshape(d, d)

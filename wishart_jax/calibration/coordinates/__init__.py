@@ -1,0 +1,1 @@
+"""Unconstrained coordinates for each part of a model."""

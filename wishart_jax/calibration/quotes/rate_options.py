@@ -1,0 +1,68 @@
+"""What caps and swaptions share: both are sums of options on a few payments, quoted by one vol."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from ...market.market import Market
+
+if TYPE_CHECKING:
+    from jaxtyping import Array
+
+    from ...model.model import Model
+
+# The search's are enough for 0.05 bp of vol.
+_FITTING_NODES, _CHECKING_NODES = 16, 48
+# A poor start can price a wing at nothing. A floor keeps its vol, and so the loss, finite.
+_LEAST_TIME_VALUE = 1e-10
+
+Periods = Float[np.ndarray, " periods"]
+
+
+class Legs(NamedTuple):
+    """Today's values by period: the fixed and the floating rate with principal, and 1 a year."""
+
+    times: Float[np.ndarray, " times"]
+    fixed: Periods
+    floating: Periods
+    annuity: Periods
+
+
+class Options(NamedTuple):
+    """The distinct options; then by row, the places of its own, their annuities and moneyness."""
+
+    currency: np.ndarray
+    times: np.ndarray
+    values: np.ndarray
+    places: np.ndarray
+    annuity: np.ndarray
+    distance: np.ndarray
+
+
+def legs(
+    market: Market,
+    currency: str,
+    times: tuple[float, ...],
+    accruals: tuple[float, ...],
+    strike: float,
+) -> Legs:
+    """On the market's curves, so that a model with fitted curves is compared at equal moneyness."""
+    curve = market.curve(currency)
+    discounts = curve.discount(times[1:])
+    floating = discounts * (1 + (market.index_curve(currency) or curve).coupons(times))
+    annuity = discounts * np.array(accruals)
+    return Legs(np.array(times), discounts + strike * annuity, floating, annuity)
+
+
+def normal_vols(model: "Model", options: Options, exact: bool) -> "Float[Array, ' rows']":
+    import jax.numpy as jnp
+
+    from ...pricing.coupon_bonds import stream_time_value
+    from ...pricing.rate_vols import Optionlets, flat_normal_vol
+
+    currency, times, values, places, annuity, distance = map(jnp.asarray, options)
+    nodes = _CHECKING_NODES if exact else _FITTING_NODES
+    time_values = stream_time_value(model, currency, times, values, nodes)
+    totals = jnp.where(annuity > 0, time_values[places], 0).sum(1) + _LEAST_TIME_VALUE
+    return flat_normal_vol(Optionlets(times[places, 0], annuity, 0 * distance, distance), totals)
