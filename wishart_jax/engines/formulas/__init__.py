@@ -1,0 +1,1 @@
+"""Closed forms: portfolios of payments and options, and the formulas of instruments."""
