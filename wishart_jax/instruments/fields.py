@@ -1,0 +1,144 @@
+"""The fields of one trade, which its type reads as numbers, words and times."""
+
+import datetime
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
+
+from ..errors import InputError
+from ..market.names import parse_currency, parse_pair
+from ..market.tenors import MAX_YEARS
+from ..reading.numbers import shown
+from .notation import Notation, When
+
+Value = TypeVar("Value")
+
+# A bare rate above the first is refused as a likely percentage, and above the second is queried.
+_IMPLAUSIBLE_RATE, _DOUBTFUL_RATE = 1.0, 0.3
+_LARGEST = 1e30
+_YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1"), True)
+_YES_OR_NO |= dict.fromkeys(("no", "n", "false", "0"), False)
+
+_pair, _currency = (lru_cache(maxsize=1024)(parse) for parse in (parse_pair, parse_currency))
+
+
+@lru_cache(maxsize=4096)
+def letters(text: str) -> str:
+    """A name without its case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, text.casefold()))
+
+
+class Today(NamedTuple):
+    """The valuation date, if there is one, and the conventions that its market stated."""
+
+    date: datetime.date | None = None
+    conventions: tuple[tuple[str, str, str], ...] = ()
+
+
+class Fields:
+    """One trade's cells by key. Each reader marks its key as used, and its errors start with it.
+
+    `doubts` gathers what the user should be told about a trade that can still be priced, and
+    `units` is how many units of the instrument one unit of the notional buys.
+    """
+
+    __slots__ = ("cells", "doubts", "notation", "today", "units", "used")
+
+    def __init__(self, cells: Mapping[str, Any], notation: Notation, today: Today) -> None:
+        self.cells, self.notation, self.today = cells, notation, today
+        self.doubts: list[str] = []
+        self.used: set[str] = set()
+        self.units = 1.0
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.cells
+
+    def read(self, key: str, parse: Callable[[str], Value]) -> Value:
+        self.used.add(key)
+        cell = self.cells.get(key)
+        if cell is None:
+            raise InputError(f"{key}: missing. Add it.")
+        if not isinstance(cell, str):
+            raise InputError(f"{key}: {shown(cell)} is not a number or text. Give one.")
+        try:
+            return parse(cell)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+
+    def refusal(self, key: str, remedy: str) -> InputError:
+        return InputError(f"{key}: {shown(self.cells.get(key, ''))} cannot be used. {remedy}")
+
+    def require(self, key: str, holds: bool, remedy: str) -> None:
+        if not holds:
+            raise self.refusal(key, remedy)
+
+    def choice(self, key: str, words: Mapping[str, Value], remedy: str) -> Value:
+        """What `words` gives for the cell's letters."""
+        word = self.read(key, letters)
+        if word not in words:
+            raise InputError(f"{key}: {shown(self.cells[key])} is not known. {remedy}")
+        return words[word]
+
+    def flag(self, key: str) -> bool:
+        return self.choice(key, _YES_OR_NO, "Use yes or no.")
+
+    def pair(self, key: str = "pair") -> str:
+        return self.read(key, _pair)
+
+    def currency(self, key: str = "currency") -> str:
+        return self.read(key, _currency)
+
+    def amount(self, key: str) -> float:
+        notation = self.notation
+        value, unit = self.read(key, notation.notional if key == "notional" else notation.number)
+        if unit:
+            raise self.refusal(key, "Give the amount itself, not a percentage.")
+        if abs(value) > _LARGEST:
+            raise self.refusal(key, f"Give a number up to {_LARGEST:g}.")
+        return value
+
+    def fx_rate(self, key: str) -> float:
+        value = self.amount(key)
+        self.require(key, value >= 1 / _LARGEST, "Give an FX rate above 0.")
+        return value
+
+    def rate(self, key: str, harmless: float = 0) -> float:
+        """A rate. A huge one is let through, with a doubt, if it has the sign of `harmless`."""
+        value, unit = self.read(key, self.notation.number)
+        self.require(key, abs(value) <= _LARGEST, f"Give a number up to {_LARGEST:g}.")
+        if not unit and abs(value) > _DOUBTFUL_RATE:
+            advice = (
+                f"Rates are decimals: write {value:g}% or {100 * value:g}% to say which you mean."
+            )
+            self.require(key, abs(value) <= _IMPLAUSIBLE_RATE or value * harmless > 0, advice)
+            self.doubts.append(f"{key} {value:g} is read as {100 * value:g}%. {advice}")
+        return value
+
+    def when(self, key: str, *, past: bool = False) -> When:
+        """Years, a tenor or a date. Years may be negative only with `past`."""
+        when = self.read(key, self.notation.when)
+        if isinstance(when, str):
+            return when
+        if isinstance(when, float):
+            self.require(key, past or when >= 0, "Give years from today, 0 or more.")
+            years = when
+        elif self.today.date is None:
+            raise InputError(
+                f"{key}: {shown(self.cells[key])} is a date, and there is no valuation date. Give "
+                "one with --date (`date=` in Python), or give years or a tenor, such as 0.5 or 6M."
+            )
+        else:
+            years = (when - self.today.date).days / 365.25
+        if abs(years) > MAX_YEARS:
+            raise self.refusal(key, f"Give years, not days, and up to {MAX_YEARS}.")
+        return when
+
+    def end_key(self, key: str) -> str:
+        """Expiry and maturity are one date for most trades, so either name will do."""
+        other = "maturity" if key == "expiry" else "expiry"
+        if other not in self.cells:
+            return key
+        if key not in self.cells:
+            return other
+        self.require(other, self.when(other) == self.when(key), f"Give only the {key}.")
+        return key

@@ -1,0 +1,59 @@
+"""European FX options."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from .fields import Fields
+from .fx import FxTrade, call_sign, read_base_notional
+from .fx_dates import read_expiry
+from .instrument import Flows
+from .observation import Observation
+from .portfolio import Portfolio, payment
+from .trade_type import Ended, TradeType
+
+
+class FxOption(FxTrade):
+    """A call on one unit of the base currency for a `sign` of 1, and a put for −1."""
+
+    names: ClassVar = ("fx_option",)
+    keys: ClassVar = ("pair", "kind", "strike", "expiry")
+    options: ClassVar = ("notional_currency", "delivery")
+
+    strike: float
+    sign: float
+
+    @classmethod
+    def read(cls, fields: Fields) -> TradeType:
+        pair = fields.pair()
+        maturity, delivery = read_expiry(fields, pair)
+        sign, strike = call_sign(fields), fields.fx_rate("strike")
+        read_base_notional(fields, pair, strike)
+        if maturity < 0:
+            return Ended.since(fields, pair[3:])
+        return cls(
+            base=pair[:3],
+            currency=pair[3:],
+            maturity=maturity,
+            delivery=delivery,
+            strike=strike,
+            sign=sign,
+        )
+
+    @property
+    def is_call(self) -> bool:
+        return self.sign > 0
+
+    def replication(self) -> Portfolio:
+        return [self.exchange(self.strike, self.sign)]
+
+    def step(self, memory: Any, now: Observation, terms: Any) -> tuple[Any, Flows]:
+        rate, discount = self.settled(now)
+        payoff = now.xp.maximum(self.sign * (rate - self.strike), 0)
+        return memory, Flows(cash=discount * payoff, controls=[discount * rate, discount])
+
+    def controls(self) -> Sequence[Portfolio]:
+        return [[payment(currency, self.settlement, 1.0)] for currency in self.currencies[::-1]]
+
+    def bounds(self) -> tuple[Portfolio | None, Portfolio | None]:
+        most = (self.base, 1.0) if self.is_call else (self.currency, self.strike)
+        return [], [payment(most[0], self.settlement, most[1])]

@@ -1,0 +1,74 @@
+"""What an instrument adds so that a file of trades can hold it."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from .fields import Fields
+from .instrument import Instrument
+from .portfolio import Portfolio
+
+
+class TradeType(Instrument):
+    """An instrument that reads itself from a trade's fields. `registry` lists them.
+
+    Attributes:
+        names: What the field `type` calls it.
+        keys: The fields that it needs, beside `id`, `type` and `notional`.
+        options: Those that it may have.
+        quotes: The market quotes that its price rests on: "vols", "caps", "swaptions" or "".
+        currency: The currency of its price.
+        maturity: Years to its last date.
+    """
+
+    names: ClassVar[tuple[str, ...]] = ()
+    keys: ClassVar[tuple[str, ...]] = ()
+    options: ClassVar[tuple[str, ...]] = ()
+    quotes: ClassVar[str] = ""
+
+    currency: str
+    maturity: float
+
+    @classmethod
+    def read(cls, fields: Fields) -> "TradeType":
+        """What is left of the trade today, which may be of another type."""
+        raise NotImplementedError
+
+    @property
+    def foreign(self) -> tuple[str, ...]:
+        """The currencies whose price in `currency` the trade depends on."""
+        return ()
+
+    @property
+    def currencies(self) -> tuple[str, ...]:
+        return self.currency, *self.foreign
+
+    @property
+    def periods(self) -> int:
+        return 1
+
+    @property
+    def rests_on_rate_vols(self) -> bool:
+        """Whether the vols of rates matter to the price, beyond what FX vols already hold."""
+        return self.quotes in ("caps", "swaptions")
+
+    def doubts(self, spots: Mapping[str, float], spots_are_quoted: bool) -> list[str]:
+        """What to warn of, given each currency's value, and whether those are the market's own."""
+        return []
+
+    def struck(self, spots: Mapping[str, float]) -> Instrument:
+        """The instrument to price, with the terms that today's spots set."""
+        return self
+
+
+class Ended(TradeType):
+    """A trade of which nothing is left."""
+
+    maturity: float = 0.0
+
+    @classmethod
+    def since(cls, fields: Fields, currency: str, reason: str = "expired") -> "Ended":
+        fields.doubts.append(f"{reason}, and so worth 0.")
+        return cls(currency=currency)
+
+    def replication(self) -> Portfolio:
+        return []

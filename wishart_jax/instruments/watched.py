@@ -1,0 +1,111 @@
+"""Barriers on a pair: their levels, their dates, and the chance that a path has stayed inside.
+
+Between two simulated dates log spot is taken as a Brownian bridge with the path's own variance v.
+If its ends are at the distances a and b from a barrier, it touched that with the probability
+exp(−2ab/v). Two barriers' probabilities are added, since a step seldom spans the corridor.
+"""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..errors import InputError
+from .fields import Fields
+from .fx import SHORT_DATED, FxTrade
+from .fx_dates import read_expiry, read_fixings
+from .instrument import Schedule
+from .observation import Observation
+from .periods import years
+
+# Keeps a step with no variance, such as one of no length, finite.
+_LEAST_VARIANCE = 1e-30
+
+
+class Watched(FxTrade):
+    """A trade that depends on whether its pair ever is at or beyond `lower` or `upper`.
+
+    Its memory is the probability that this has not happened yet.
+
+    Attributes:
+        watch_times: The times at which the pair is looked at, or None if it always is.
+    """
+
+    options: ClassVar = (
+        *("lower", "upper", "period", "start", "touched"),
+        *("notional_currency", "delivery"),
+    )
+    levels: ClassVar = ("lower", "upper")
+
+    lower: float | None = None
+    upper: float | None = None
+    watch_times: Any = None
+
+    @property
+    def rests_on_rate_vols(self) -> bool:
+        return self.maturity > SHORT_DATED
+
+    @property
+    def periods(self) -> int:
+        return 1 if self.watch_times is None else len(self.watch_times)
+
+    def doubts(self, spots: Mapping[str, float], spots_are_quoted: bool) -> list[str]:
+        doubts, spot = (
+            super().doubts(spots, spots_are_quoted),
+            spots[self.base] / spots[self.currency],
+        )
+        if not (self.lower or 0) < spot < (self.upper or np.inf):
+            result = "counts as touched" if self.watch_times is None else "is likely to be touched"
+            pair = self.base + self.currency
+            doubts.append(f"the {pair} spot of {spot:.6g} is past a barrier, which {result}.")
+        return doubts
+
+    def schedule(self) -> Schedule:
+        times = np.array([self.maturity]) if self.watch_times is None else self.watch_times
+        is_last = np.arange(len(times)) == len(times) - 1
+        maturities = None
+        if self.delivery is not None:
+            maturities = np.where(is_last, self.delivery, times)[:, None]
+        return Schedule(times, is_last, maturities, continuous=self.watch_times is None)
+
+    def start(self) -> Any:
+        return 1.0
+
+    def survival(self, now: Observation) -> Any:
+        """The probability that no barrier was touched since the date before."""
+        xp, touched = now.xp, 0.0
+        for level, way in ((self.lower, 1.0), (self.upper, -1.0)):
+            if level is None:
+                continue
+            before, after = (
+                way * (x[0] - xp.log(level)) for x in (now.previous_log_spots, now.log_spots)
+            )
+            if self.watch_times is None:
+                rate = -2 / (now.variances[0] + _LEAST_VARIANCE)
+                touched += xp.exp(rate * xp.maximum(before, 0) * xp.maximum(after, 0))
+            else:
+                touched += now.above(-after)
+        # A smoothed jump overshoots on purpose, and must not be cut.
+        return xp.maximum(1 - touched, 0) if self.watch_times is None else 1 - touched
+
+
+def read_watched(fields: Fields) -> tuple[dict[str, Any], bool]:
+    """The fields of `Watched`, and whether a barrier was touched before today."""
+    pair = fields.pair()
+    maturity, delivery = read_expiry(fields, pair)
+    lower, upper = (fields.fx_rate(key) if key in fields else None for key in ("lower", "upper"))
+    if lower is None and upper is None:
+        raise InputError("lower, upper: both are missing. Give the barrier as one of the two.")
+    fields.require("upper", (lower or 0) < (upper or np.inf), "Give a level above `lower`.")
+    start = years(fields.when("start", past=True), fields.today) if "start" in fields else 0
+    fields.require("start", start <= 0, "A barrier is watched from today, or from before.")
+    if start < 0 <= maturity and "touched" not in fields:
+        fields.doubts.append("taken as not touched so far. Give `touched` as yes or no.")
+    times = None
+    if "period" in fields:
+        key = fields.end_key("expiry")
+        times = read_fixings(fields, pair, key, whole=False, seasoned=True).times
+        times = np.append(times[times < maturity - 1e-9], maturity)
+    terms = {"base": pair[:3], "currency": pair[3:], "maturity": maturity, "delivery": delivery}
+    terms |= {"lower": lower, "upper": upper, "watch_times": times}
+    return terms, "touched" in fields and fields.flag("touched")
