@@ -73,9 +73,6 @@ from .pricing.fx_options import implied_vol_error as implied_vol_error
 from .pricing.swaps import swap_rate as swap_rate
 from .pricing.swaptions import swaption as swaption
 from .pricing.swaptions import swaption_vol as swaption_vol
-from .products.book import price as price
-from .products.read import read_trades as read_trades
-from .products.valuation import Valuation as Valuation
 from .report.dependence_plots import plot_dependence as plot_dependence
 from .report.page import write_report as write_report
 from .report.rate_plots import plot_caps as plot_caps
@@ -88,5 +85,10 @@ from .simulation.estimate import Estimate as Estimate
 from .simulation.monte_carlo import monte_carlo as monte_carlo
 from .simulation.monte_carlo import simulate as simulate
 from .simulation.paths import Paths as Paths
+from .trades.book import price as price
+from .trades.book import price_function as price_function
+from .trades.read import read_trades as read_trades
+from .trades.trade import Trade as Trade
+from .trades.valuation import Valuation as Valuation
 
 _IMPORTED_AT: float

@@ -1,9 +1,10 @@
 """The `price` command."""
 
+import gc
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,52 +27,88 @@ def price(
     risk: Annotated[
         bool,
         typer.Option(
-            "--risk", help="Add delta, gamma and the risk by curve pillar, quote and parameter."
+            "--risk",
+            help="Add delta, gamma, theta and the risk by curve pillar, quote and parameter.",
         ),
     ] = False,
     steps_per_year: Annotated[
         float, typer.Option(help="Time steps; near dates and fast factors get more.")
     ] = DEFAULT_STEPS_PER_YEAR,
+    risk_table: Annotated[
+        bool,
+        typer.Option(
+            "--risk-table",
+            help="Print prices and risk as a long table in traders' units, without the zeros.",
+        ),
+    ] = False,
+    currency: Annotated[
+        str | None, typer.Option(metavar="CCY", help="State every result in this currency.")
+    ] = None,
+    total: Annotated[bool, typer.Option("--total", help="End with the book's total.")] = False,
+    date: Annotated[
+        str | None,
+        typer.Option(metavar="YYYY-MM-DD", help="The valuation date, for a model that has none."),
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="The code page of the trades file, such as cp1251.")
+    ] = None,
 ) -> None:
     """Value a book of trades, and print one CSV row for each."""
+    from ..engines.sampling import Sampling
     from ..model.document import read_model_document
-    from ..products.coverage import check_coverage
-    from ..products.options import Sampling, simulates_all
-    from ..products.read import read_trades, warn
+    from ..trades.coverage import check_coverage, today_of
+    from ..trades.options import common_currency, reporting_currency, simulates_all, valuation_date
+    from ..trades.read import few_collections, read_book
 
     simulate, sampling = simulates_all(method), Sampling.checked(paths, seed, steps_per_year)
-    document, book = read_model_document(model), read_trades(trades)
+    document, risk = read_model_document(model), risk or risk_table
+    currency = reporting_currency(currency, document.currencies)
+    today = today_of(valuation_date(document.date, date), document.calibration)
     spots = dict(zip(document.currencies, document.spots, strict=True))
     last_pillars = {currency: times[-1] for currency, (times, _) in document.curves.items()}
-    check_coverage(book, spots, last_pillars, document.calibration)
+    with few_collections():
+        book = read_book(trades, today, encoding)
+        check_coverage(book, spots, last_pillars, document.calibration)
+        if total and currency is None:
+            common_currency(trade.instrument.currencies[0] for trade in book)
 
-    start_jax()
-    from ..model.file import model_from_document
-    from ..products.book import value_book
+        start_jax()
+        from ..model.file import model_from_document
+        from ..trades.book import value_trades
 
-    quote_vega = None
-    if risk and document.calibration is None:
+        # What is loaded by now lasts until the command ends, so the collector can pass it over.
+        gc.freeze()
+    quote_vega = _quote_vega(model, document.calibration) if risk else None
+    valuation = value_trades(
+        model_from_document(document), book, sampling, simulate, risk, quote_vega, _progress
+    )
+    if currency is not None:
+        valuation = valuation.in_currency(currency)
+    sys.stdout.write(valuation.to_csv(total=total, long=risk_table))
+
+
+def _quote_vega(model: Path, record: Any) -> Any:
+    from ..trades.trade import warn
+
+    if record is None:
         warn(
             f"{model} has no record of a calibration, so there is no vega by quote. The model.json "
             "that `wishart-jax calibrate` writes has one."
         )
-    elif risk:
-        from ..calibration.result import load_fit
+        return None
+    from ..calibration.result import load_fit
 
-        try:
-            quote_vega = load_fit(model).quote_vega
-        except InputError as error:
-            warn(f"there is no vega by quote. {error}")
-    valuation = value_book(
-        model_from_document(document), book, sampling, simulate, risk, quote_vega, _progress
-    )
-    sys.stdout.write(valuation.to_csv())
+    try:
+        return load_fit(model).quote_vega
+    except InputError as error:
+        warn(f"there is no vega by quote. {error}")
+        return None
 
 
-def _progress(notes: Sequence[int]) -> Iterable[int]:
-    if not (notes and sys.stderr.isatty()):
-        return notes
+def _progress(items: Sequence[Any]) -> Iterable[Any]:
+    if not (items and sys.stderr.isatty()):
+        return items
     from rich.console import Console
     from rich.progress import track
 
-    return track(notes, "Simulating notes", console=Console(stderr=True), transient=True)
+    return track(items, "Simulating", console=Console(stderr=True), transient=True)

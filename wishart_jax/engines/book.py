@@ -1,0 +1,173 @@
+"""Valuing any instruments: by formula where there is one, and else by simulation."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..instruments.instrument import Instrument
+from ..model.model import Model
+from .formulas.ledger import Column
+from .formulas.own import own_function, own_values
+from .formulas.values import Values, portfolio_function, portfolio_values
+from .sampling import Sampling
+
+
+class Derivatives(NamedTuple):
+    """Rows of derivatives: in the model's flattened leaves, S² ∂²V/∂S² by pair, and in time."""
+
+    gradient: Column
+    convexity: Column
+    theta: Column
+
+
+class BookValues(NamedTuple):
+    """For a unit notional of each instrument.
+
+    Attributes:
+        details: The figures that `Instrument.details` names, NaN where an instrument lacks one.
+        failures: By position, why a price cannot be trusted. `warnings` are of prices that can.
+        derivatives: One row for each instrument, or None without risk.
+        groups: For each simulated one, the same from independent groups of paths.
+    """
+
+    price: Column
+    std_error: Column
+    details: dict[str, Column]
+    detail_errors: dict[str, Column]
+    failures: dict[int, str]
+    warnings: dict[int, str]
+    derivatives: Derivatives | None
+    groups: dict[int, Any]
+
+
+class _Methods(NamedTuple):
+    """The positions of the instruments that each method values, and the replicating portfolios."""
+
+    replicated: list[int]
+    own: list[int]
+    simulated: list[int]
+    portfolios: list[Any]
+
+    @classmethod
+    def of(cls, instruments: Sequence[Instrument]) -> "_Methods":
+        methods = cls([], [], [], [])
+        for n, instrument in enumerate(instruments):
+            if (portfolio := instrument.replication()) is None:
+                (methods.own if instrument.has_formula else methods.simulated).append(n)
+            else:
+                methods.replicated.append(n)
+                methods.portfolios.append(portfolio)
+        return methods
+
+    @property
+    def checkable(self) -> list[int]:
+        """Those with a formula that leave something to simulate."""
+        pairs = zip(self.replicated, self.portfolios, strict=True)
+        return sorted([n for n, portfolio in pairs if portfolio] + self.own)
+
+
+def value_book(
+    model: Model,
+    instruments: Sequence[Instrument],
+    sampling: Sampling,
+    *,
+    simulate: bool = False,
+    risk: bool = False,
+    progress: Callable[..., Any] = iter,
+) -> BookValues:
+    """With `simulate`, every price is simulated. Risk still comes from a formula if there is one."""
+    methods, count = _Methods.of(instruments), len(instruments)
+    derivatives = None
+    if risk:
+        leaves = sum(leaf.size for leaf in jax.tree.leaves(model))
+        pairs = max(1, *(len(instrument.currencies) - 1 for instrument in instruments))
+        derivatives = Derivatives(*map(np.zeros, ((count, leaves), (count, pairs), count)))
+    book = BookValues(np.zeros(count), np.zeros(count), {}, {}, {}, {}, derivatives, {})
+    if methods.replicated:
+        currencies = [instruments[n].currencies for n in methods.replicated]
+        _enter(
+            book, methods.replicated, portfolio_values(model, currencies, methods.portfolios, risk)
+        )
+        _enter_details(
+            book, model, {n: instruments[n] for n in methods.replicated if instruments[n].details}
+        )
+    if methods.own:
+        _enter(book, methods.own, own_values(model, [instruments[n] for n in methods.own], risk))
+    for places, with_risk in ((methods.simulated, risk), (methods.checkable * simulate, False)):
+        if places:
+            # Most books need no simulation, and so need not load it.
+            from .simulated import simulated_values
+
+            chosen = [instruments[n] for n in places]
+            found = simulated_values(model, chosen, sampling, risk=with_risk, progress=progress)
+            _enter_simulated(book, places, found)
+    return book
+
+
+def book_function(
+    model: Model, instruments: Sequence[Instrument], sampling: Sampling
+) -> Callable[[Model], Float[Array, " instruments"]]:
+    """The prices of `value_book` as a pure function of the model."""
+    methods, parts = _Methods.of(instruments), []
+    if methods.replicated:
+        currencies = [instruments[n].currencies for n in methods.replicated]
+        parts.append(portfolio_function(model, currencies, methods.portfolios))
+    if methods.own:
+        parts.append(own_function([instruments[n] for n in methods.own]))
+    if methods.simulated:
+        from .function import simulated_function
+
+        parts.append(
+            simulated_function(model, [instruments[n] for n in methods.simulated], sampling)
+        )
+    order = np.argsort(methods.replicated + methods.own + methods.simulated)
+    return lambda model: jnp.concatenate([part(model) for part in parts])[order]
+
+
+def _enter(book: BookValues, places: list[int], values: Values) -> None:
+    book.price[places] = values.value
+    if book.derivatives is not None:
+        gradient, convexity, theta = book.derivatives
+        gradient[places], convexity[places, 0], theta[places] = values[1:]
+
+
+def _enter_details(book: BookValues, model: Model, instruments: dict[int, Instrument]) -> None:
+    """A replicated instrument runs to its end, and its last control is taken as its redemption."""
+    if not instruments:
+        return
+    currencies = [instrument.currencies for instrument in instruments.values()]
+    lasts = [[[], *instrument.controls()][-1] for instrument in instruments.values()]
+    repaid = portfolio_values(model, currencies, lasts, False).value
+    for (n, instrument), redemption in zip(instruments.items(), repaid, strict=True):
+        figures = {"cash": book.price[n] - redemption, "redemption": redemption}
+        figures["life"] = instrument.schedule().times[-1]
+        for name, figure in instrument.details.items():
+            _set_detail(book, name, n, figures.get(figure, 0.0), 0.0)
+
+
+def _enter_simulated(book: BookValues, places: list[int], found: Any) -> None:
+    book.price[places], book.std_error[places] = found.price, found.std_error
+    for name, column in found.details.items():
+        _set_detail(book, name, places, column, found.detail_errors[name])
+    book.failures.update({places[n]: reason for n, reason in found.failures.items()})
+    book.warnings.update({places[n]: reason for n, reason in found.warnings.items()})
+    for n, groups in (found.derivatives or {}).items():
+        assert book.derivatives is not None
+        gradient, convexity, theta = map(np.asarray, groups)
+        spare = book.derivatives.convexity.shape[1] - convexity.shape[1]
+        book.groups[places[n]] = Derivatives(
+            gradient, np.pad(convexity, ((0, 0), (0, spare))), theta
+        )
+        for total, rows in zip(book.derivatives, book.groups[places[n]], strict=True):
+            total[places[n]] = rows.mean(0)
+
+
+def _set_detail(book: BookValues, name: str, places: Any, value: Any, error: Any) -> None:
+    for table, figure in ((book.details, value), (book.detail_errors, error)):
+        if name not in table:
+            table[name] = np.full(len(book.price), np.nan)
+        table[name][places] = np.where(np.isnan(value), np.nan, figure)

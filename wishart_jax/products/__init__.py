@@ -1,1 +1,0 @@
-"""Trades, PRDC notes and their risk."""

@@ -1,1 +1,0 @@
-"""PRDC notes that need simulation: triggers, issuer calls and choosers."""

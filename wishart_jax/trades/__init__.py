@@ -1,0 +1,1 @@
+"""Reading a book of trades, pricing it, and the tables of results."""

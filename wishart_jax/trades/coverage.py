@@ -1,0 +1,133 @@
+"""Whether a model covers a book: its currencies, its tenors, its priors and its spots."""
+
+import datetime
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+from ..instruments.fields import Today
+from ..instruments.trade_type import TradeType
+from ..reading.numbers import shown
+from .trade import Trade, refuse, warn_by_cause
+
+# A market's dates follow calendars, so its 10Y is within this many years of a trade's, and its 1W
+# or 1M within this share.
+_CALENDAR_SLACK, _SHORT_SLACK = 0.03, 0.85
+# Where a calibration's record has the last time of each kind of quote.
+_LAST_TIMES = {"vols": "max_expiry", "caps": "max_cap_maturity", "swaptions": "max_swaption_end"}
+
+
+def today_of(date: datetime.date | None, record: Any) -> Today:
+    """The valuation date, with the conventions in the record of a calibration."""
+    rows = _entry(record, "conventions", list | tuple) or ()
+    whole = (row for row in rows if isinstance(row, list | tuple) and len(row) == 3)
+    return Today(date, tuple((str(a), str(b), str(c)) for a, b, c in whole) if date else ())
+
+
+def check_coverage(
+    trades: Sequence[Trade],
+    spots: Mapping[str, float],
+    last_pillars: Mapping[str, float],
+    record: Any,
+) -> None:
+    """Refuse trades in a currency that the model lacks, and warn of those that it extrapolates to.
+
+    `record` is that of the model's calibration, or None.
+    """
+
+    @cache
+    def of_dates(currencies: tuple[str, ...], quotes: str, end: float, on_rates: bool) -> list[str]:
+        doubts = [*_past_curves(currencies, end, last_pillars)]
+        if quotes and end > 0:
+            doubts += _past_quotes(currencies, quotes, end, record)
+        return doubts + [*_priors(currencies, record)] * on_rates
+
+    faults, are_quoted = [], _are_quoted(spots, record)
+    causes: dict[str, list[Trade]] = defaultdict(list)
+    for trade in trades:
+        held = trade.instrument
+        currencies = tuple(held.currencies)
+        if not all(map(spots.__contains__, currencies)):
+            faults.append(_missing_currency(trade, spots))
+        elif isinstance(held, TradeType):
+            doubts = of_dates(currencies, held.quotes, held.maturity, held.rests_on_rate_vols)
+            for cause in doubts + held.doubts(spots, are_quoted):
+                causes[cause].append(trade)
+    refuse(faults)
+    warn_by_cause(causes)
+
+
+def _entry(record: Any, key: str, kind: Any = Mapping) -> Any:
+    """A record may have been edited, or come from an earlier release."""
+    value = record.get(key) if isinstance(record, Mapping) else None
+    return value if isinstance(value, kind) else None
+
+
+def _missing_currency(trade: Trade, spots: Mapping[str, float]) -> str:
+    currencies = trade.instrument.currencies
+    n, currency = next(item for item in enumerate(currencies) if item[1] not in spots)
+    field = "currency" if len(currencies) == 1 else "pair" if n < 2 else "second_pair"
+    return (
+        f"trade {shown(trade.id)}, {field}: the model has no {currency}. It has "
+        f"{', '.join(spots)}; calibrate one with {currency}, or leave the trade out."
+    )
+
+
+def _past_curves(
+    currencies: Sequence[str], end: float, last_pillars: Mapping[str, float]
+) -> Iterator[str]:
+    for currency in currencies:
+        if end > (last := last_pillars.get(currency, end)) + _CALENDAR_SLACK:
+            yield (
+                f"past the {currency} curve, which ends at {last:.3g} years. Its last forward rate "
+                "is carried on."
+            )
+
+
+def _past_quotes(currencies: Sequence[str], quotes: str, end: float, record: Any) -> Iterator[str]:
+    home, *foreign = currencies
+    if (lasts := _entry(record, _LAST_TIMES[quotes])) is None:
+        return
+    for names in [[base + home, home + base] for base in foreign] or [[home]]:
+        market = f"{names[0]} {quotes}"
+        first, last = (
+            [time for name in names if (time := _entry(table, name, int | float))]
+            for table in (_entry(record, "min_expiry"), lasts)
+        )
+        if not last:
+            yield f"the model was not calibrated to {market}, so it only implies them."
+        elif end > max(last) + _CALENDAR_SLACK:
+            yield (
+                f"past the calibrated tenors: the {market} were fitted to {max(last):.3g} years, "
+                "and beyond that the model extrapolates."
+            )
+        elif first and end < _SHORT_SLACK * min(first):
+            yield (
+                f"shorter than the first fitted expiry: the {market} were fitted from "
+                f"{365 * min(first):.0f} days, and before that the model extrapolates. Calibrate "
+                "with a shorter --min-tenor."
+            )
+
+
+def _priors(currencies: Sequence[str], record: Any) -> Iterator[str]:
+    priors = _entry(record, "priors", list | tuple) or ()
+    if names := [currency for currency in currencies if currency in priors]:
+        yield (
+            f"the price depends on the vols of {' and '.join(names)} rates, which rest on a prior "
+            "and not on quotes. Calibrate with their swaptions or caps."
+        )
+
+
+def _are_quoted(spots: Mapping[str, float], record: Any) -> bool:
+    """Whether the model's spots are known to be those of the market that it was fitted to."""
+    rows = (str(line).split(",") for line in _entry(record, "market", list | tuple) or ())
+    linked = set()
+    for _, pair, _, _, value, *_ in (row for row in rows if row[0] == "spot" and len(row) > 4):
+        try:
+            if math.isclose(spots[pair[:3]] / spots[pair[3:]], float(value), rel_tol=1e-9):
+                linked.add(frozenset((pair[:3], pair[3:])))
+        except (KeyError, ValueError):
+            continue
+    return len(linked) >= len(spots) - 1 and set().union(*linked) == set(spots)

@@ -1,0 +1,117 @@
+"""Which key each column or JSON name stands for, in our spelling or a desk's."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+from ..instruments.fields import letters
+from ..instruments.registry import TRADE_TYPES
+from ..reading.numbers import is_missing
+
+KEYS = tuple(
+    dict.fromkeys(
+        ["id", "type", "notional", "side"]
+        + [key for kind in TRADE_TYPES for key in (*kind.keys, *kind.options)]
+    )
+)
+TIME_KEYS = ("expiry", "maturity", "start", "delivery", "first_call")
+
+
+def _spelt(names: dict[str, str]) -> dict[str, str]:
+    return {word: key for key, words in names.items() for word in words.split()}
+
+
+_SPELLINGS = {letters(key): key for key in KEYS} | _spelt(
+    {
+        "id": "tradeid",
+        "type": "tradetype",
+        "currency": "ccy",
+        "pair": "ccypair currencypair",
+        "kind": "callput putcall",
+        "notional_currency": "notionalccy",
+        "lower": "lowerbarrier barrierlower downbarrier",
+        "upper": "upperbarrier barrierupper upbarrier",
+        "accrued": "accruedtarget accumulated",
+    }
+)
+# These count only where no other name gives the key, since a desk may mean something else by them.
+_DESK_SPELLINGS = _spelt(
+    {
+        "id": "dealid dealnumber dealref tradeno tradenumber traderef reference ref ticket",
+        "type": "product producttype instrument instrumenttype",
+        "notional": "amount nominal notionalamount quantity",
+        "side": "buysell bs direction longshort position",
+        "pair": "underlying fxpair cross",
+        "kind": "optiontype cp pc payreceive payrec",
+        "strike": "strikeprice strikerate fixedrate",
+        "expiry": "expirydate expiration expirationdate",
+        "maturity": "maturitydate enddate",
+        "start": "startdate effectivedate",
+        "period": "frequency",
+        "delivery": "deliverydate valuedate settlementdate",
+        "exercise": "style exercisestyle exercisetype optionstyle",
+        "last_fixing": "fixing currentfixing",
+        "notional_currency": "payoutcurrency payoutccy",
+    }
+)
+# Words that, in a field of another name, are likely to be one of these terms.
+_HINTS = _spelt({"trigger": "barrier knockout ko", "first_call": "call callable"})
+_HINTS |= {"initial": "initial_fx", "chooser": "second_pair", "gearing": "leverage"}
+_HINTS |= {key: key for key in ("cap", "floor", "trigger", "lower", "upper", "rebate", "leverage")}
+
+
+class Header:
+    """The names of a table's columns, or of one JSON object.
+
+    Attributes:
+        keys: The key of each name, or None.
+        borrowed: The name of each key that only a desk's spelling gives.
+    """
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        # A name that states a unit is not a key.
+        words = ["" if "%" in name else letters(name) for name in names]
+        self.names, self.keys = names, [_SPELLINGS.get(word) for word in words]
+        self.borrowed: dict[str, str] = {}
+        ends = {"expiry", "maturity"} if {"expiry", "maturity"} & set(self.keys) else set()
+        for n, word in enumerate(words):
+            if (key := _DESK_SPELLINGS.get(word)) and key not in self.keys and key not in ends:
+                self.keys[n], self.borrowed[key] = key, names[n]
+
+    @property
+    def is_of_trades(self) -> bool:
+        keys = set(self.keys) - {None}
+        return len(keys) >= 3 if "type" in keys else len(keys) >= 4 and "notional" in keys
+
+    def sort(self, row: Sequence[Any]) -> tuple[dict[str, Any], list[tuple[str, Any]]]:
+        """A row's filled cells by key, and the rest by key or else by name.
+
+        The rest are cells of no key, a key's second and different cell, and a spreadsheet's errors.
+        """
+        cells: dict[str, Any] = {}
+        left = []
+        for key, name, cell in zip(self.keys, self.names, row, strict=False):
+            if isinstance(cell, str) and not cell[:1].isdigit():
+                if not cell.strip():
+                    continue
+                if key != "id" and is_missing(cell):
+                    if key and cell.strip().startswith("#"):
+                        left.append((key, cell))
+                    continue
+            if key is None or cells.setdefault(key, cell) != cell:
+                left.append((key or name, cell))
+        return cells, left
+
+
+header_of = lru_cache(maxsize=1024)(Header)
+
+
+@lru_cache(maxsize=4096)
+def resembles(name: str) -> frozenset[str]:
+    """The keys that an unknown name may have been meant for."""
+    close = difflib.get_close_matches(letters(name[:60]), _SPELLINGS, 1, 0.75)
+    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    hinted = [_HINTS[word] for word in (letters(name), *words) if word in _HINTS]
+    return frozenset([_SPELLINGS[word] for word in close] + hinted)

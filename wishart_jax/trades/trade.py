@@ -1,0 +1,97 @@
+"""A position in an instrument, and messages about many of them."""
+
+import dataclasses
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, WishartWarning
+from ..instruments.fields import Today
+from ..instruments.instrument import Instrument
+from ..instruments.notation import Notation
+from ..reading.numbers import shown
+
+# A trade's cells, how its file writes them, and the day as of which they were read.
+Source = tuple[Mapping[str, Any], Notation, Today]
+
+_MOST_SHOWN = 10
+
+
+@dataclasses.dataclass(init=False, frozen=True, eq=False)
+class Trade:
+    """A notional amount of an instrument. The instrument's terms are its attributes too.
+
+    Args:
+        id: The trade's name in results and messages.
+        notional: How many units of the instrument; negative for a short position.
+        instrument: Any `Instrument`, such as one of your own.
+        **terms: Changes to the instrument's fields, which is how `dataclasses.replace` makes them.
+
+    Example:
+        >>> bond = {"id": "b", "type": "zero_bond", "notional": 100, "currency": "USD"}
+        >>> (trade,) = wj.read_trades(bond | {"maturity": "18M"})
+        >>> trade.notional, trade.currency, trade.maturity
+        (100.0, 'USD', 1.5)
+    """
+
+    id: str
+    notional: float
+    instrument: Instrument
+    # Lets a trade be read again for a model of another date. A changed copy has none.
+    source: Source | None = dataclasses.field(default=None, init=False, repr=False)
+
+    def __init__(self, id: str, notional: float, instrument: Instrument, **terms: Any) -> None:
+        if terms:
+            instrument = dataclasses.replace(instrument, **terms)  # type: ignore[type-var]
+        vars(self).update(id=id, notional=notional, instrument=instrument)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "instrument" or name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self.instrument, name)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trade) and self._terms() == other._terms()
+
+    def __hash__(self) -> int:
+        return hash((self.id, self.notional))
+
+    def _terms(self) -> tuple[Any, ...]:
+        fields = vars(self.instrument).items()
+        terms = {name: x.tolist() if isinstance(x, np.ndarray) else x for name, x in fields}
+        return self.id, self.notional, type(self.instrument), terms
+
+
+def refuse(faults: Sequence[str]) -> None:
+    """Raise the faults of a book as one error, if it has any."""
+    if len(faults) == 1:
+        raise InputError(faults[0])
+    if faults:
+        lines = [
+            f"{len(faults):,} trades cannot be used, so none was priced.",
+            *faults[:_MOST_SHOWN],
+        ]
+        raise InputError("\n  ".join(lines + ["..."] * (len(faults) > _MOST_SHOWN)))
+
+
+def warn_by_cause(causes: Mapping[str, Sequence[Trade]]) -> None:
+    """One warning for each cause, however many trades share it."""
+    for cause, trades in list(causes.items())[: 2 * _MOST_SHOWN]:
+        warn(f"{listed(trades)}: {cause}")
+    if rest := [trade for trades in list(causes.values())[2 * _MOST_SHOWN :] for trade in trades]:
+        warn(f"{listed(rest)}: more of the same kinds.")
+
+
+def listed(trades: Sequence[Trade]) -> str:
+    return f"trade{'s' * (len(trades) > 1)} {some([trade.id for trade in trades])}"
+
+
+def some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_SHOWN:,} more" if len(names) > _MOST_SHOWN else ""
+    return ", ".join(map(shown, names[:_MOST_SHOWN])) + more
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, WishartWarning, stacklevel=4)

@@ -1,0 +1,136 @@
+"""The result of pricing a book."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..engines.formulas.ledger import Column
+from ..engines.risk import PAIR_PREFIXES
+from ..model.model import Model
+from .options import common_currency, reporting_currency
+from .risk_table import long_table
+from .text_table import csv_text
+
+TOTAL = "total"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Valuation:
+    """What `price` returns. Every array has one entry for each trade, in the order of the book.
+
+    Attributes:
+        ids: The trades' ids.
+        currencies: The currency that each trade's figures are in.
+        price: The prices.
+        std_error: Their standard errors, which are 0 for a formula.
+        details: Further figures by name, such as a note's `call_value`. NaN for other trades.
+        risk: The sensitivities by name, each for a change of 1. Empty unless risk was asked for.
+        std_errors: The standard error of every entry of `details` and `risk`.
+        gradient: With risk, a `Model` whose leaves are the derivatives, with the trade axis first.
+        underlyings: Each trade's own currency, and then the base currency of each of its pairs.
+        spots: The value of one unit of each currency, in a common unit.
+        times: The names of the details that are in years, and not amounts.
+
+    Example:
+        >>> bond = {"type": "zero_bond", "notional": 100, "maturity": 0}
+        >>> book = [bond | {"id": name, "currency": name} for name in ("USD", "EUR")]
+        >>> values = wj.price(wj.paper_model(), book)
+        >>> values.currencies, round(values.total("USD"), 6)
+        (('USD', 'EUR'), 233.0)
+    """
+
+    ids: tuple[str, ...]
+    currencies: tuple[str, ...]
+    price: Column
+    std_error: Column
+    details: dict[str, Column] = field(default_factory=dict)
+    risk: dict[str, Column] = field(default_factory=dict)
+    std_errors: dict[str, Column] = field(default_factory=dict)
+    gradient: Model | None = None
+    underlyings: tuple[tuple[str, ...], ...] = ()
+    spots: dict[str, float] = field(default_factory=dict)
+    times: frozenset[str] = frozenset()
+
+    def in_currency(self, currency: str) -> "Valuation":
+        """The same with every amount converted at today's spot, which the risk holds fixed."""
+        code = str(reporting_currency(currency, self.spots))
+        rates = np.array([self.spots[own] for own in self.currencies]) / self.spots[code]
+
+        def converted(figures: dict[str, Column]) -> dict[str, Column]:
+            return {name: x if name in self.times else x * rates for name, x in figures.items()}
+
+        return dataclasses.replace(
+            self,
+            currencies=(code,) * len(rates),
+            price=self.price * rates,
+            std_error=self.std_error * rates,
+            details=converted(self.details),
+            risk=converted(self.risk),
+            std_errors=converted(self.std_errors),
+            gradient=jax.tree.map(lambda leaf: (leaf.T * rates).T, self.gradient),
+        )
+
+    def total(self, currency: str | None = None) -> float:
+        """The book's value. It needs a currency unless all its trades are stated in one."""
+        stated = self.in_currency(currency or common_currency(self.currencies))
+        return float(stated.price.sum())
+
+    def to_frame(self, *, total: bool = False) -> Any:
+        """A pandas frame with one row for each trade, and a last one for their `total` if wanted.
+
+        A figure that was simulated is followed by its standard error. That of a total is the sum
+        of the trades' own, an upper bound, since trades may share their paths.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._columns(total)).set_index("id")
+
+    def risk_table(self, *, total: bool = False) -> Any:
+        """Prices and risk as a long pandas frame, in traders' units and without the zeros.
+
+        Its columns are trade, kind, bucket, value, std_error, currency and unit. With `total`, the
+        book's sums by kind and bucket follow.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._long_columns(total))
+
+    def to_csv(self, *, total: bool = False, long: bool = False) -> str:
+        """`to_frame`, or with `long` the `risk_table`, as text to full precision."""
+        return csv_text(self._long_columns(total) if long else self._columns(total))
+
+    def __repr__(self) -> str:
+        return repr(self.to_frame())
+
+    def _repr_html_(self) -> str:
+        return self.to_frame()._repr_html_()
+
+    def _long_columns(self, total: bool) -> dict[str, Any]:
+        summed = (TOTAL, common_currency(self.currencies)) if total else None
+        figures = {"price": (self.price, self.std_error)}
+        figures |= {name: (x, self.std_errors[name]) for name, x in self.risk.items()}
+        return long_table(self.ids, self.currencies, self.underlyings, self.spots, figures, summed)
+
+    def _columns(self, total: bool = False) -> dict[str, Any]:
+        columns = {"price": self.price, "std_error": self.std_error}
+        for figures in (self.details, self.risk):
+            is_simulated = any((self.std_errors[name] > 0).any() for name in figures)
+            for name, column in figures.items():
+                columns[name] = column
+                if is_simulated:
+                    columns[f"{name}_std_error"] = self.std_errors[name]
+        if not total:
+            return {"id": self.ids, "currency": self.currencies} | columns
+        # Years do not add up, and nor do the deltas of different pairs.
+        apart = set(self.times)
+        for n, prefix in enumerate(PAIR_PREFIXES, 1):
+            if len({(own[0], own[n]) for own in self.underlyings if len(own) > n}) > 1:
+                apart |= {f"{prefix}delta", f"{prefix}gamma"}
+        currencies = *self.currencies, common_currency(self.currencies)
+        return {"id": (*self.ids, TOTAL), "currency": currencies} | {
+            name: np.append(x, np.nan if name.removesuffix("_std_error") in apart else np.nansum(x))
+            for name, x in columns.items()
+        }
