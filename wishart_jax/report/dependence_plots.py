@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..calibration.problem import BASIS_POINT
+from ..calibration.quotes.kind import BASIS_POINT
 from ..calibration.result import Fit
 from . import canvas
 from .dependence import HORIZONS, implied_correlations, rate_vol_paths

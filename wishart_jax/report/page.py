@@ -15,8 +15,9 @@ from matplotlib.figure import Figure
 from ..calibration import summary
 from ..calibration.diagnosis import doubts
 from ..calibration.identifiability import UNDETERMINED_BELOW
-from ..calibration.problem import BASIS_POINT
-from ..calibration.result import CHECKING_NODES, Fit
+from ..calibration.quotes.fx_vols import CHECKING_NODES
+from ..calibration.quotes.kind import BASIS_POINT
+from ..calibration.result import Fit
 from ..writing import write_atomically
 from . import tables
 from .dependence import MOST_TRIANGLES
@@ -43,15 +44,15 @@ def report_html(fit: Fit) -> str:
         lstrip_blocks=True,
     )
     kinds = dict.fromkeys(row.kind for row in fit.rows)
-    errors, rate_vols, worst = summary.tables(fit)
+    errors, worst, *views = summary.tables(fit)
     return environment.get_template("page.html").render(
         fit=fit,
-        headline=summary.headline(fit),
+        headline=fit.headline,
         rmse={kind: tables.figure(fit.rmse(kind) / BASIS_POINT, ".2f") for kind in kinds},
         # A fit read from a file has lost the doubts that its calibration raised.
-        warnings=list(dict.fromkeys([*fit.warnings, *doubts(fit)])),
+        warnings=list(dict.fromkeys([*fit.warnings, *doubts(fit, fit.status)])),
         errors=errors,
-        rate_vols=rate_vols,
+        views=views,
         worst=worst,
         pictures=_pictures(fit, with_caps="cap" in kinds),
         correlations=tables.correlations(fit),

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..calibration.problem import BASIS_POINT
+from ..calibration.quotes.kind import BASIS_POINT
 from ..calibration.result import Fit
 from ..errors import InputError
 from . import canvas

@@ -1,20 +1,26 @@
-"""A fitted model's vols and yields away from the quotes, with no new compilation.
+"""A fitted model's figures away from the quotes, with no new compilation.
 
-The fit's own check is compiled for one shape of targets, in which pairs, expiries and strikes are
-all data. Other points are packed into that shape, as many times as it takes.
+The fit's own check is compiled for one shape of rows, in which pairs, expiries and strikes are all
+data. Other points are packed into that shape, as many times as it takes.
 """
 
+import itertools
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float
 
-from ..calibration.result import Fit, checked_figures
-from ..calibration.targets import Smiles, Yields, build_targets
+from ..calibration.measuring import model_figures
+from ..calibration.quotes.kind import Row
+from ..calibration.result import Fit
 from ..market.curves.discount_curve import DiscountCurve
 
 # This many deviations from the forward, a price nears the calibration's floor and gives no vol.
 _FARTHEST = 5.0
+# Rows of one pair and expiry would be packed as one smile. Expiries this far apart are not.
+_APART = 1e-13
 
 
 def model_vols(
@@ -24,36 +30,36 @@ def model_vols(
     log_moneyness: Float[np.ndarray, "smiles strikes"],
 ) -> Float[np.ndarray, "smiles strikes"]:
     """Vols for a pair and an expiry in each row, at each log(K/F) of that row."""
-    targets = build_targets(fit.selection, fit.model.currencies)
-    groups, width = targets.smiles.log_moneyness.shape
-    count, strikes = log_moneyness.shape
-    pieces = -(-strikes // width)
-    padded = np.pad(log_moneyness, ((0, 0), (0, pieces * width - strikes))).reshape(-1, width)
-    base, quote = np.repeat([fit.model.pair_indices(pair) for pair in pairs], pieces, axis=0).T
-    columns = base, quote, np.repeat(expiries, pieces), padded
-    cells = np.arange(len(targets.smiles.cells))
-    at_once, found = len(cells) // width, []
-    for first in range(0, len(padded), at_once):
-        chosen = np.minimum(first + np.arange(groups), len(padded) - 1)
-        smiles = Smiles._make([*(column[chosen] for column in columns), cells])
-        values, _ = checked_figures(fit.model, targets._replace(smiles=smiles))
-        found.append(np.asarray(values)[: at_once * width])
-    vols = np.concatenate(found)[: padded.size].reshape(count, -1)[:, :strikes]
-    return np.where(abs(log_moneyness) < _FARTHEST * vols * expiries[:, None] ** 0.5, vols, np.nan)
+    sizes = Counter((row.name, row.time) for row in fit.rows if row.kind == "vol").values()
+    (count, width), strikes = log_moneyness.shape, np.exp(log_moneyness).tolist()
+    vols, smile, first = np.empty((count + 1, width)), 0, 0
+    while smile < count:
+        rows, places = [], []
+        for slot, size in enumerate(sizes):
+            # Slots that are left over repeat the last smile, into a spare row of the result.
+            own = min(smile, count - 1)
+            expiry = float(expiries[own]) * (1 + _APART * slot)
+            for n in range(first, first + size):
+                column = min(n, width - 1)
+                figures = expiry, strikes[own][column], 1.0, 0.0
+                rows.append(Row("vol", pairs[own], "", str(n), *figures))
+                places.append(min(smile, count) * width + column)
+            smile, first = (smile, first + size) if first + size < width else (smile + 1, 0)
+        vols.flat[places] = model_figures(fit.model, rows)
+    reach = _FARTHEST * vols[:count] * expiries[:, None] ** 0.5
+    return np.where(abs(log_moneyness) < reach, vols[:count], np.nan)
 
 
 def model_yields(
     fit: Fit, currency: str, maturities: Float[np.ndarray, " times"]
 ) -> Float[np.ndarray, " times"]:
     """Continuously compounded zero rates."""
-    index = fit.model.index(currency)
-    if (curve := fit.model.curves[index]) is not None:
+    if (curve := fit.model.curves[fit.model.index(currency)]) is not None:
         pillars = DiscountCurve((), np.asarray(curve.times), np.asarray(curve.discounts))
         return pillars.zero_rate(maturities)
-    targets = build_targets(fit.selection, fit.model.currencies)
-    at_once, found = sum(row.kind == "yield" for row in fit.rows), []
-    for first in range(0, len(maturities), at_once):
-        yields = Yields._make([np.full(at_once, index), np.resize(maturities[first:], at_once)])
-        values, _ = checked_figures(fit.model, targets._replace(yields=yields))
-        found.append(np.asarray(values)[-at_once:])
+    quoted = [row for row in fit.rows if row.kind == "yield"]
+    times, found = itertools.cycle(maturities.tolist()), []
+    for _ in range(0, len(maturities), len(quoted)):
+        rows = [replace(row, name=currency, time=next(times)) for row in quoted]
+        found.append(model_figures(fit.model, rows))
     return np.concatenate(found)[: len(maturities)]

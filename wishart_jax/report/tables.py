@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..calibration.problem import BASIS_POINT
+from ..calibration.quotes import QUOTE_KINDS
+from ..calibration.quotes.kind import BASIS_POINT, Table
 from ..calibration.result import Fit
-from ..calibration.summary import Table
 from ..market.display import conventions_in_force
 from ..model.factor import Factor
 from ..model.file import model_text
@@ -20,7 +20,6 @@ from .dependence import correlations_today, skews_today
 
 MISSING = "–"
 _PACKAGES = ("wishart-jax", "jax", "jaxlib", "equinox", "numpy", "scipy", "QuantLib", "matplotlib")
-_KINDS = {"vol": "FX vols", "cap": "cap vols", "yield": "zero rates"}
 _CONVENTIONS = {
     "atm": "ATM",
     "butterfly": "butterfly",
@@ -54,7 +53,7 @@ def quote_tables(fit: Fit) -> dict[str, Table]:
             *(figure(row.market, "z.4%"), figure(value, "z.4%")),
             *(figure((value - row.market) / BASIS_POINT, "+z.2f"), figure(row.weight, ".3g")),
         )
-        rows.setdefault(f"{row.name} {_KINDS[row.kind]}", []).append(cells)
+        rows.setdefault(f"{row.name} {QUOTE_KINDS[row.kind].title}", []).append(cells)
     return {title: Table(header, own) for title, own in rows.items()}
 
 

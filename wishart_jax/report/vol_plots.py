@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..calibration.problem import BASIS_POINT
+from ..calibration.quotes.kind import BASIS_POINT
 from ..calibration.result import Fit
 from . import canvas
 from .heat_map import heat_map
