@@ -79,7 +79,7 @@ def value_book(
     risk: bool = False,
     progress: Callable[..., Any] = iter,
 ) -> BookValues:
-    """With `simulate`, every price is simulated. Risk still comes from a formula if there is one."""
+    """With `simulate`, every price is simulated. Risk still comes from any formula."""
     methods, count = _Methods.of(instruments), len(instruments)
     derivatives = None
     if risk:

@@ -21,8 +21,8 @@ class FxTrade(TradeType):
     """A trade on the price of `base` in `currency`.
 
     Attributes:
-        delivery: For a dated trade, the years from the spot date to its delivery date. That is where
-            the curves give its forward and its discount, while vol accrues until `maturity`.
+        delivery: For a dated trade, the years from the spot date to its delivery date. That is
+            where the curves give its forward and discount, while vol accrues until `maturity`.
     """
 
     levels: ClassVar[tuple[str, ...]] = ("strike",)
@@ -38,6 +38,12 @@ class FxTrade(TradeType):
     @property
     def settlement(self) -> float:
         return self.maturity if self.delivery is None else self.delivery
+
+    def changed(self, **terms: Any) -> TradeType:
+        """A new maturity is also the delivery, unless that is given."""
+        if "is_call" in terms:
+            terms["sign"] = 1.0 if terms.pop("is_call") else -1.0
+        return super().changed(**({"delivery": None} if "maturity" in terms else {}) | terms)
 
     def doubts(self, spots: Mapping[str, float], spots_are_quoted: bool) -> list[str]:
         return [

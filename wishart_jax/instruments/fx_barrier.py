@@ -53,7 +53,8 @@ class FxBarrier(Watched):
             return cls(**terms, knocks_in=knocks_in, rebate=rebate)
         if not knocks_in:
             return Ended.since(fields, terms["currency"], "knocked out")
-        return FxOption(**{k: terms[k] for k in terms.keys() - {"lower", "upper", "watch_times"}})
+        kept = terms.keys() - {"lower", "upper", "times", "is_continuous"}
+        return FxOption(**{key: terms[key] for key in kept})
 
     def step(self, memory: Any, now: Observation, terms: Any) -> tuple[Any, Flows]:
         inside, (rate, discount) = memory * self.survival(now), self.settled(now)

@@ -70,7 +70,7 @@ def read_periods(fields: Fields, currency: str, *, floating: bool = False) -> Pe
 
 
 def count_periods(fields: Fields, length: float, *, whole: bool) -> int:
-    """How many times `period` goes into `length` years. A stub counts, unless they must be whole."""
+    """How many times `period` goes into `length` years. A stub counts, but not if `whole`."""
     period = fields.when("period")
     is_length = not isinstance(period, datetime.date) and period != 0
     fields.require("period", is_length, "Give the time between payments, such as 6M.")

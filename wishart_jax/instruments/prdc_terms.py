@@ -115,6 +115,14 @@ class PrdcTerms(TradeType):
     def has_formula(self) -> bool:
         return len(self.legs) == 1 and self.trigger is None and not self.is_callable
 
+    def changed(self, **terms: Any) -> TradeType:
+        """A new `maturity` or number of `periods` makes the periods equal."""
+        if terms.keys() & {"maturity", "periods"}:
+            count = terms.pop("periods", self.periods)
+            times = np.linspace(0, terms.get("maturity", self.maturity), count + 1)
+            terms |= {"times": times[1:], "accruals": np.diff(times)}
+        return super().changed(**terms)
+
     def doubts(self, spots: Mapping[str, float], spots_are_quoted: bool) -> list[str]:
         levels = [("initial_fx", leg.initial_fx, leg.base) for leg in self.legs]
         levels.append(("trigger", self.trigger, self.legs[0].base))

@@ -27,6 +27,7 @@ class RateTrade(TradeType):
     """
 
     options: ClassVar = ("last_fixing", "day_count")
+    schedule_fields: ClassVar = ("times", "accruals")
 
     strike: float
     sign: float
@@ -37,6 +38,16 @@ class RateTrade(TradeType):
     @property
     def periods(self) -> int:
         return len(self.accruals)
+
+    def changed(self, **terms: Any) -> TradeType:
+        """A new `start`, `maturity` or number of `periods` makes the periods equal."""
+        if "is_cap" in terms:
+            terms["sign"] = 1.0 if terms.pop("is_cap") else -1.0
+        if terms.keys() & {"start", "maturity", "periods"}:
+            first, count = terms.pop("start", self.times[0]), terms.pop("periods", self.periods)
+            times = np.linspace(first, terms.get("maturity", self.maturity), count + 1)
+            terms |= {"times": times, "accruals": np.diff(times)}
+        return super().changed(**terms)
 
     def schedule(self) -> Schedule:
         """Each period is settled when its rate is set, at the value of its payment."""

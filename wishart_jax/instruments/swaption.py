@@ -44,6 +44,10 @@ class Swaption(RateTrade):
             return Ended.since(fields, terms["currency"])
         return (Bermudan if is_bermudan and len(terms["accruals"]) > 1 else Swaption)(**terms)
 
+    @property
+    def last_expiry(self) -> float:
+        return float(self.times[0])
+
     def struck(self, spots: Mapping[str, float]) -> Instrument:
         """With periods of no length added at the end."""
         spare = max(_FEWEST_SLOTS, 1 << (self.periods - 1).bit_length()) - self.periods
@@ -96,6 +100,10 @@ class Bermudan(Swaption):
     @property
     def exercised_by(self) -> Literal["holder"]:
         return "holder"
+
+    @property
+    def last_expiry(self) -> float:
+        return float(self.times[-2])
 
     @property
     def has_formula(self) -> bool:

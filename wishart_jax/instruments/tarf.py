@@ -37,6 +37,7 @@ class Tarf(FxTrade):
     names: ClassVar = ("tarf",)
     keys: ClassVar = ("pair", "kind", "strike", "maturity", "period", "target", "last_payment")
     options: ClassVar = ("leverage", "start", "accrued", "notional_currency")
+    schedule_fields: ClassVar = ("times", "deliveries")
 
     strike: float
     sign: float

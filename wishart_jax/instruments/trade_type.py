@@ -1,8 +1,10 @@
 """What an instrument adds so that a file of trades can hold it."""
 
+import dataclasses
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from ..errors import InputError
 from .fields import Fields
 from .instrument import Instrument
 from .portfolio import Portfolio
@@ -47,9 +49,20 @@ class TradeType(Instrument):
         return 1
 
     @property
+    def last_expiry(self) -> float:
+        """Years to the last date that the model's vols must reach, as its quotes count them."""
+        return self.maturity
+
+    @property
     def rests_on_rate_vols(self) -> bool:
         """Whether the vols of rates matter to the price, beyond what FX vols already hold."""
         return self.quotes in ("caps", "swaptions")
+
+    def changed(self, **terms: Any) -> "TradeType":
+        """A copy with other terms. A type with a schedule must lay it out for a new maturity."""
+        if "maturity" in terms and self.periods > 1 and "times" not in terms:
+            raise InputError("maturity: it sets this trade's dates. Change it in the book instead.")
+        return dataclasses.replace(self, **terms)  # type: ignore[type-var]
 
     def doubts(self, spots: Mapping[str, float], spots_are_quoted: bool) -> list[str]:
         """What to warn of, given each currency's value, and whether those are the market's own."""
@@ -68,6 +81,7 @@ class Ended(TradeType):
     @classmethod
     def since(cls, fields: Fields, currency: str, reason: str = "expired") -> "Ended":
         fields.doubts.append(f"{reason}, and so worth 0.")
+        fields.used.update(fields.cells)
         return cls(currency=currency)
 
     def replication(self) -> Portfolio:

@@ -28,7 +28,8 @@ class Watched(FxTrade):
     Its memory is the probability that this has not happened yet.
 
     Attributes:
-        watch_times: The times at which the pair is looked at, or None if it always is.
+        times: When the pair is looked at. The last is the maturity.
+        is_continuous: Whether it is also watched between those times.
     """
 
     options: ClassVar = (
@@ -36,10 +37,12 @@ class Watched(FxTrade):
         *("notional_currency", "delivery"),
     )
     levels: ClassVar = ("lower", "upper")
+    schedule_fields: ClassVar = ("times",)
 
     lower: float | None = None
     upper: float | None = None
-    watch_times: Any = None
+    times: Any
+    is_continuous: bool = True
 
     @property
     def rests_on_rate_vols(self) -> bool:
@@ -47,26 +50,24 @@ class Watched(FxTrade):
 
     @property
     def periods(self) -> int:
-        return 1 if self.watch_times is None else len(self.watch_times)
+        return len(self.times)
 
     def doubts(self, spots: Mapping[str, float], spots_are_quoted: bool) -> list[str]:
-        doubts, spot = (
-            super().doubts(spots, spots_are_quoted),
-            spots[self.base] / spots[self.currency],
-        )
+        doubts = super().doubts(spots, spots_are_quoted)
+        spot = spots[self.base] / spots[self.currency]
         if not (self.lower or 0) < spot < (self.upper or np.inf):
-            result = "counts as touched" if self.watch_times is None else "is likely to be touched"
+            result = "counts as touched" if self.is_continuous else "is likely to be touched"
             pair = self.base + self.currency
             doubts.append(f"the {pair} spot of {spot:.6g} is past a barrier, which {result}.")
         return doubts
 
     def schedule(self) -> Schedule:
-        times = np.array([self.maturity]) if self.watch_times is None else self.watch_times
+        times = np.append(self.times[:-1], self.maturity)
         is_last = np.arange(len(times)) == len(times) - 1
         maturities = None
         if self.delivery is not None:
             maturities = np.where(is_last, self.delivery, times)[:, None]
-        return Schedule(times, is_last, maturities, continuous=self.watch_times is None)
+        return Schedule(times, is_last, maturities, continuous=self.is_continuous)
 
     def start(self) -> Any:
         return 1.0
@@ -80,13 +81,13 @@ class Watched(FxTrade):
             before, after = (
                 way * (x[0] - xp.log(level)) for x in (now.previous_log_spots, now.log_spots)
             )
-            if self.watch_times is None:
+            if self.is_continuous:
                 rate = -2 / (now.variances[0] + _LEAST_VARIANCE)
                 touched += xp.exp(rate * xp.maximum(before, 0) * xp.maximum(after, 0))
             else:
                 touched += now.above(-after)
         # A smoothed jump overshoots on purpose, and must not be cut.
-        return xp.maximum(1 - touched, 0) if self.watch_times is None else 1 - touched
+        return xp.maximum(1 - touched, 0) if self.is_continuous else 1 - touched
 
 
 def read_watched(fields: Fields) -> tuple[dict[str, Any], bool]:
@@ -101,11 +102,16 @@ def read_watched(fields: Fields) -> tuple[dict[str, Any], bool]:
     fields.require("start", start <= 0, "A barrier is watched from today, or from before.")
     if start < 0 <= maturity and "touched" not in fields:
         fields.doubts.append("taken as not touched so far. Give `touched` as yes or no.")
-    times = None
+    times = np.zeros(0)
     if "period" in fields:
         key = fields.end_key("expiry")
         times = read_fixings(fields, pair, key, whole=False, seasoned=True).times
-        times = np.append(times[times < maturity - 1e-9], maturity)
+    times = np.append(times[times < maturity - 1e-9], maturity)
     terms = {"base": pair[:3], "currency": pair[3:], "maturity": maturity, "delivery": delivery}
-    terms |= {"lower": lower, "upper": upper, "watch_times": times}
+    terms |= {
+        "lower": lower,
+        "upper": upper,
+        "times": times,
+        "is_continuous": "period" not in fields,
+    }
     return terms, "touched" in fields and fields.flag("touched")

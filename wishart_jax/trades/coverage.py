@@ -16,7 +16,7 @@ from .trade import Trade, refuse, warn_by_cause
 # or 1M within this share.
 _CALENDAR_SLACK, _SHORT_SLACK = 0.03, 0.85
 # Where a calibration's record has the last time of each kind of quote.
-_LAST_TIMES = {"vols": "max_expiry", "caps": "max_cap_maturity", "swaptions": "max_swaption_end"}
+_LAST_TIMES = {"vols": "max_expiry", "caps": "max_cap_maturity", "swaptions": "max_swaption_expiry"}
 
 
 def today_of(date: datetime.date | None, record: Any) -> Today:
@@ -37,12 +37,16 @@ def check_coverage(
     `record` is that of the model's calibration, or None.
     """
 
+    priors = cache(lambda currencies: [*_priors(currencies, record)])
+
     @cache
-    def of_dates(currencies: tuple[str, ...], quotes: str, end: float, on_rates: bool) -> list[str]:
+    def of_dates(
+        currencies: tuple[str, ...], quotes: str, end: float, expiry: float, on_rates: bool
+    ) -> list[str]:
         doubts = [*_past_curves(currencies, end, last_pillars)]
-        if quotes and end > 0:
-            doubts += _past_quotes(currencies, quotes, end, record)
-        return doubts + [*_priors(currencies, record)] * on_rates
+        if quotes and expiry > 0:
+            doubts += _past_quotes(currencies, quotes, expiry, record)
+        return doubts + priors(currencies) if on_rates else doubts
 
     faults, are_quoted = [], _are_quoted(spots, record)
     causes: dict[str, list[Trade]] = defaultdict(list)
@@ -52,7 +56,8 @@ def check_coverage(
         if not all(map(spots.__contains__, currencies)):
             faults.append(_missing_currency(trade, spots))
         elif isinstance(held, TradeType):
-            doubts = of_dates(currencies, held.quotes, held.maturity, held.rests_on_rate_vols)
+            dates = held.maturity, held.last_expiry
+            doubts = of_dates(currencies, held.quotes, *dates, held.rests_on_rate_vols)
             for cause in doubts + held.doubts(spots, are_quoted):
                 causes[cause].append(trade)
     refuse(faults)
@@ -112,19 +117,34 @@ def _past_quotes(currencies: Sequence[str], quotes: str, end: float, record: Any
 
 
 def _priors(currencies: Sequence[str], record: Any) -> Iterator[str]:
-    priors = _entry(record, "priors", list | tuple) or ()
+    priors = _entry(record, "priors", list | tuple)
+    if priors is None:
+        # A record of version 1 has no list: caps were then the only quotes of rate vols.
+        caps = _entry(record, "max_cap_maturity")
+        priors = () if caps is None else set(currencies) - set(caps)
     if names := [currency for currency in currencies if currency in priors]:
         yield (
             f"the price depends on the vols of {' and '.join(names)} rates, which rest on a prior "
             "and not on quotes. Calibrate with their swaptions or caps."
         )
+    elif len(currencies) > 1 and (market := _market_rows(record)):
+        quoted = {row[1] for row in market if row[0] == "correlation" and len(row[3]) == 6}
+        if names := [currency for currency in currencies if currency not in quoted]:
+            yield (
+                f"the price depends on how {' and '.join(names)} rates move with FX rates, which "
+                "rests on a prior and not on quotes. Calibrate with `correlation` rows."
+            )
+
+
+def _market_rows(record: Any) -> list[list[str]]:
+    rows = (str(line).split(",") for line in _entry(record, "market", list | tuple) or ())
+    return [row for row in rows if len(row) > 4]
 
 
 def _are_quoted(spots: Mapping[str, float], record: Any) -> bool:
     """Whether the model's spots are known to be those of the market that it was fitted to."""
-    rows = (str(line).split(",") for line in _entry(record, "market", list | tuple) or ())
     linked = set()
-    for _, pair, _, _, value, *_ in (row for row in rows if row[0] == "spot" and len(row) > 4):
+    for _, pair, _, _, value, *_ in (row for row in _market_rows(record) if row[0] == "spot"):
         try:
             if math.isclose(spots[pair[:3]] / spots[pair[3:]], float(value), rel_tol=1e-9):
                 linked.add(frozenset((pair[:3], pair[3:])))

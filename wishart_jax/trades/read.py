@@ -2,10 +2,12 @@
 
 import datetime
 import gc
+import math
 import os
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from numbers import Real
 from typing import Any
 
 from ..errors import InputError
@@ -106,6 +108,8 @@ def _trade(
     fields, known = Fields(cells, record.notation, today), cells.get("type")
     if not isinstance(known, Trade):
         return *parse_trade(fields, left, record.header.borrowed), fields
+    if not (isinstance(known.notional, Real) and math.isfinite(known.notional)):
+        raise InputError(f"notional: {shown(known.notional)} is not a number. Give one.")
     if known.source is None or today.date is None or known.source[2] == today:
         return known, [], fields
     fields = Fields(*known.source[:2], today)

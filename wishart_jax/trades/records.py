@@ -95,7 +95,7 @@ def _from_objects(objects: Sequence[Any], name: str) -> Iterator[Record]:
         if isinstance(item, Instrument):
             item = Trade(f"{type(item).__name__} {number}", 1.0, item)
         if isinstance(item, Trade):
-            item = {"id": item.id, "type": item}
+            item = {"id": str(item.id), "type": item}
         if not isinstance(item, Mapping | _Object):
             raise InputError(
                 f"{name}, entry {number}: {shown(item)} is not an object with an id and a type."

@@ -10,8 +10,8 @@ from ..engines.formulas.ledger import Column
 from ..engines.risk import PAIR_PREFIXES
 
 COLUMNS = ("trade", "kind", "bucket", "value", "std_error", "currency", "unit")
-# Under this share of a trade's largest risk, a figure is rounding.
-_NEGLIGIBLE = 1e-9
+# Under this share of a trade's largest risk, a figure counts as zero.
+_NEGLIGIBLE = 1e-6
 
 
 class _Bucket(NamedTuple):

@@ -11,6 +11,8 @@ from ..errors import InputError, WishartWarning
 from ..instruments.fields import Today
 from ..instruments.instrument import Instrument
 from ..instruments.notation import Notation
+from ..instruments.rates import RateTrade
+from ..instruments.trade_type import TradeType
 from ..reading.numbers import shown
 
 # A trade's cells, how its file writes them, and the day as of which they were read.
@@ -43,9 +45,18 @@ class Trade:
     source: Source | None = dataclasses.field(default=None, init=False, repr=False)
 
     def __init__(self, id: str, notional: float, instrument: Instrument, **terms: Any) -> None:
-        if terms:
+        if not isinstance(instrument, Instrument):
+            raise InputError(f"instrument is {shown(instrument)}. Give an `Instrument` object.")
+        if terms and isinstance(instrument, TradeType):
+            instrument = instrument.changed(**terms)
+        elif terms:
             instrument = dataclasses.replace(instrument, **terms)  # type: ignore[type-var]
         vars(self).update(id=id, notional=notional, instrument=instrument)
+
+    @property
+    def start(self) -> float:
+        """Years to the start of a swap's or a cap's first period that is left, and else 0."""
+        return float(self.instrument.times[0]) if isinstance(self.instrument, RateTrade) else 0.0
 
     def __getattr__(self, name: str) -> Any:
         if name == "instrument" or name.startswith("__"):

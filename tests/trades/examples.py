@@ -1,4 +1,4 @@
-"""Models of one shape, so that the tests share compiled code, and a lattice for one of them."""
+"""Trades, models of one shape so that the tests share compiled code, and a lattice."""
 
 import numpy as np
 from scipy import signal, stats
@@ -12,7 +12,26 @@ PILLARS = np.array([1.0, 5.0, 40.0])
 VOLS, CORRELATION = (0.10, 0.125), 0.8
 
 NOTE = {"id": "note", "type": "prdc", "notional": 1, "pair": "USDJPY", "maturity": 4, "period": 0.5}
-NOTE |= {"foreign_coupon": 0.13, "domestic_coupon": 0.10, "cap": 0.05}
+NOTE |= {"foreign_coupon": 0.13, "domestic_coupon": 0.10, "cap": 0.05, "initial_fx": 150}
+OPTION = {"type": "fx_option", "pair": "USDJPY", "kind": "call", "strike": 140, "expiry": 2}
+CAP = {"type": "cap", "currency": "JPY", "strike": 0.012, "start": 0, "maturity": 3, "period": "6M"}
+SWAPTION = CAP | {"type": "swaption", "kind": "payer", "start": 1}
+# One trade of each kind that payments and options replicate.
+MIXED = [
+    OPTION,
+    OPTION | {"pair": "EURUSD", "kind": "put", "strike": 1.1},
+    {"type": "fx_forward", "pair": "USDJPY", "strike": 140, "expiry": 2},
+    {"type": "zero_bond", "currency": "JPY", "maturity": 3},
+    CAP,
+    CAP | {"type": "floor", "currency": "USD", "strike": 0.055, "start": 1},
+    NOTE,
+    OPTION | {"type": "fx_digital"},
+    CAP | {"type": "swap", "kind": "receiver"},
+]
+
+
+def numbered(trades):
+    return [{"notional": 1} | trade | {"id": n} for n, trade in enumerate(trades)]
 
 
 def _model(*factors):
@@ -51,6 +70,13 @@ def edge_model():
     loadings = {"A": [[[0.0]], [[0.07]], [[0.02]]], "H": [[[0.0]], [[0.004]], [[0.002]]]}
     scalar = wj.Factor(beta=0.0, Sigma0=[[0.6]], M=[[-0.4]], Q=[[0.7]], R=[[0.95]], **loadings)
     return _model(matrix, scalar)
+
+
+def heston(*, spot=100.0, r=0.0, q=0.0, vol=None, **terms):
+    """EURUSD in the words of the published cases. With `vol` it is as good as Black and Scholes."""
+    if vol is not None:
+        terms = {"v0": vol**2, "kappa": 1.0, "theta": vol**2, "sigma": 1e-3, "rho": 0.0}
+    return wj.heston(spot=spot, domestic_rate=r, foreign_rate=q, **terms)
 
 
 def lattice(note, spot=150.0, vol=VOLS[0], foreign_rate=RATES["USD"]):

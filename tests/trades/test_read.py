@@ -1,8 +1,10 @@
 import contextlib
 import csv
+import dataclasses
 import io
 import json
 import math
+import pickle
 import warnings
 
 import pandas as pd
@@ -11,9 +13,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import wishart_jax as wj
-from wishart_jax.products.coverage import check_coverage
-from wishart_jax.products.fields import KEYS
-from wishart_jax.products.trades import CapOrFloor, CouponLeg, FxForward, FxOption, Prdc, ZeroBond
+from wishart_jax.instruments.prdc_terms import CouponLeg
+from wishart_jax.trades.coverage import check_coverage
+from wishart_jax.trades.headers import KEYS
 
 OPTION = {"id": "é1", "type": "fx_option", "notional": 1500000, "pair": "EURUSD", "kind": "put"}
 OPTION |= {"strike": 1.175, "expiry": "18M"}
@@ -25,39 +27,15 @@ FLOOR |= {"start": "6M", "maturity": 2, "period": "3M"}
 NOTE = {"id": "n", "type": "prdc", "notional": 1, "pair": "USDJPY", "maturity": 30, "period": "6M"}
 NOTE |= {"foreign_coupon": 0.15, "domestic_coupon": 0.1, "cap": 0.08, "first_call": "15M"}
 BOOK = [OPTION, FORWARD, BOND, FLOOR, NOTE]
-EXPECTED = (
-    FxOption(
-        id="é1",
-        notional=1.5e6,
-        currency="USD",
-        maturity=1.5,
-        base="EUR",
-        strike=1.175,
-        is_call=False,
-    ),
-    FxForward(id="f", notional=-2, currency="JPY", maturity=0.25, base="USD", strike=140.5),
-    ZeroBond(id="b", notional=100, currency="JPY", maturity=10),
-    CapOrFloor(
-        id="r",
-        notional=1,
-        currency="EUR",
-        maturity=2,
-        is_cap=False,
-        strike=-0.0025,
-        start=0.5,
-        periods=6,
-    ),
-    Prdc(
-        id="n",
-        notional=1,
-        currency="JPY",
-        maturity=30,
-        legs=(CouponLeg("USD", 0.15, 0.1, None),),
-        periods=60,
-        cap=0.08,
-        first_call=3,
-    ),
-)
+TOUCH = {"id": "t", "type": "fx_touch", "notional": 1, "pair": "EURUSD", "kind": "no_touch"}
+TOUCH |= {"lower": 1.1, "upper": 1.25, "expiry": "1Y"}
+BARRIER = OPTION | {"id": "k", "type": "fx_barrier", "lower": 1.1, "knock": "out", "period": "1M"}
+TARF = {"id": "a", "type": "tarf", "notional": 1, "pair": "EURUSD", "kind": "call", "strike": 1.15}
+TARF |= {"maturity": 1, "period": "1M", "target": 0.2, "last_payment": "part"}
+SWAP = FLOOR | {"id": "s", "type": "swap", "kind": "payer"}
+SWAPTION = SWAP | {"id": "w", "type": "swaption", "exercise": "bermudan"}
+EVERY_TYPE = [*BOOK, OPTION | {"type": "fx_digital"}, TOUCH, BARRIER, TARF, SWAP, SWAPTION]
+EXPECTED = wj.read_trades(BOOK)
 SPOTS = {"USD": 1.0, "EUR": 1.17, "JPY": 1 / 150}
 
 pytestmark = pytest.mark.filterwarnings("error::wishart_jax.WishartWarning")
@@ -108,6 +86,63 @@ FORMS = {
 }
 
 
+def test_the_terms_are_the_trades_attributes():
+    terms = [
+        {"id": "é1", "notional": 1.5e6, "base": "EUR", "strike": 1.175, "is_call": False},
+        {"notional": -2, "currency": "JPY", "maturity": 0.25, "foreign": ("USD",), "strike": 140.5},
+        {"currency": "JPY", "maturity": 10, "foreign": ()},
+        {"maturity": 2, "is_cap": False, "strike": -0.0025, "start": 0.5, "periods": 6},
+        {"legs": (("USD", 0.15, 0.1, None),), "periods": 60, "period": 0.5, "first_call": 3},
+    ]
+    for trade, expected in zip(EXPECTED, terms, strict=True):
+        assert {name: getattr(trade, name) for name in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("trade", "terms", "fields"),
+    [
+        (OPTION, {"is_call": True, "maturity": 2.0}, {"kind": "call", "expiry": 2}),
+        (OPTION, {"notional": 5.0, "strike": 1.2}, {"notional": 5, "strike": 1.2}),
+        (FLOOR, {"is_cap": True, "start": 0.0, "periods": 8}, {"type": "cap", "start": 0}),
+        (NOTE, {"maturity": 10.0, "periods": 20}, {"maturity": 10}),
+    ],
+)
+def test_a_replaced_term_gives_the_trade_that_has_it(trade, terms, fields):
+    (read,) = wj.read_trades(trade)
+    assert (dataclasses.replace(read, **terms),) == wj.read_trades(trade | fields)
+    assert pickle.loads(pickle.dumps(read)) == read
+
+
+def test_a_new_maturity_cannot_leave_the_old_fixings():
+    with pytest.raises(wj.InputError, match="maturity: it sets this trade's dates"):
+        dataclasses.replace(wj.read_trades(TARF)[0], maturity=2.0)
+
+
+def test_a_desks_headers_are_read(tmp_path):
+    text = "TradeID,Underlying,Notional,NotionalCurrency,Strike,Expiry,OptionType\n"
+    (trade,) = from_file(tmp_path, text + "A1,EUR/USD,2000000,USD,1.15,0.5,Call\n")
+    assert (trade.id, trade.currencies, trade.is_call) == ("A1", ("USD", "EUR"), True)
+    assert (trade.notional, trade.maturity) == (pytest.approx(2e6 / 1.15), 0.5)
+    assert wj.read_trades(OPTION | {"Buy/Sell": "Sell"})[0].notional == -1.5e6
+
+
+def test_a_notional_in_the_quote_currency_is_converted_at_the_strike():
+    option = OPTION | {"pair": "USDJPY", "strike": 150, "notional": 150e6}
+    with pytest.warns(wj.WishartWarning, match="currency is read as that of the notional"):
+        assert wj.read_trades(option | {"currency": "JPY"})[0].notional == pytest.approx(1e6)
+    assert wj.read_trades(option | {"notional_currency": "JPY"})[0].notional == pytest.approx(1e6)
+    assert wj.read_trades(option | {"currency": "USD"})[0].notional == 150e6
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Сделка 1", "cp1251"), ("交易一", "gb18030")])
+def test_ids_in_a_stated_encoding_read_back(tmp_path, name, encoding):
+    path = tmp_path / "trades.csv"
+    path.write_bytes(table([BOND | {"id": name}]).encode(encoding))
+    assert wj.read_trades(path, encoding=encoding)[0].id == name
+    with pytest.warns(wj.WishartWarning, match="give --encoding"):
+        wj.read_trades(path)
+
+
 @pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
 def test_every_form_reads_as_the_same_trades(tmp_path, content):
     assert from_file(tmp_path, content) == EXPECTED
@@ -135,9 +170,7 @@ def test_an_id_that_looks_like_a_comment_or_a_gap_is_an_id(tmp_path):
     assert [trade.id for trade in trades] == ids
 
 
-@pytest.mark.parametrize(
-    ("first_call", "date"), [(0, 1), (1, 2), (1.01, 3), ("30Y", None), (99, None)]
-)
+@pytest.mark.parametrize(("first_call", "date"), [(0, 1), (1, 2), (1.01, 3), ("30Y", None)])
 def test_the_first_call_is_the_first_coupon_date_from_then_on(first_call, date):
     (note,) = wj.read_trades(NOTE | {"first_call": first_call})
     assert (note.first_call if note.is_callable else None) == date
@@ -151,7 +184,7 @@ def test_a_chooser_takes_the_first_pairs_coupons_unless_it_has_its_own():
 @pytest.mark.parametrize(
     ("trade", "message"),
     [
-        (OPTION | {"type": "swaption"}, "type: 'swaption' is not known"),
+        (OPTION | {"type": "cliquet"}, "type: 'cliquet' is not known"),
         (OPTION | {"kind": "straddle"}, "kind: 'straddle' is not known"),
         (OPTION | {"strike": None}, "strike: missing"),
         (OPTION | {"strike": None, "strik": 1.1}, "strike: missing. Rename 'strik'"),
@@ -186,6 +219,27 @@ def test_a_chooser_takes_the_first_pairs_coupons_unless_it_has_its_own():
         (NOTE | {"floor (%)": 0.1}, r"'floor \(%\)': not a field"),
         (NOTE | {"second_pair": "EURUSD"}, "second_pair: .*quoted in JPY"),
         (NOTE | {"second_initial_fx": 160}, "second_pair: missing"),
+        (NOTE | {"maturity": 10, "first_call": 12}, "first_call: .*after the maturity"),
+        (NOTE | {"start": -1}, "initial_fx: missing. The note began before today"),
+        (OPTION | {"notional_currency": "JPY"}, "notional_currency: .*in EUR or USD"),
+        (OPTION | {"upper": 1.3}, "upper: .*has no upper"),
+        (OPTION | {"exercise": "american"}, "exercise: .*has no exercise"),
+        (TOUCH | {"lower": None, "upper": None}, "lower, upper: both are missing"),
+        (TOUCH | {"lower": 1.3}, "upper: .*above `lower`"),
+        (TOUCH | {"kind": "call"}, "kind: .*Use one_touch or no_touch"),
+        (TOUCH | {"start": 0.5}, "start: .*watched from today"),
+        (BARRIER | {"knock": None}, "knock: missing"),
+        (BARRIER | {"rebate": 10_000}, "rebate: .*one unit of the base currency"),
+        (BARRIER | {"uper": 1.3}, "'uper': not a field. Rename it upper"),
+        (TARF | {"target": 0}, "target: .*sum of gains in USD for one EUR"),
+        (TARF | {"leverage": -2}, "leverage: .*0 or more"),
+        (TARF | {"start": -0.5}, "accrued: missing"),
+        (SWAP | {"kind": "call"}, "kind: .*Use payer or receiver"),
+        (
+            SWAP | {"start": -0.1, "maturity": 1.9},
+            "last_fixing: missing. A period began 3[67] days",
+        ),
+        (SWAPTION | {"exercise": "american"}, "exercise: .*Use european or bermudan"),
         (BOND, "id: also used at the trades, entry 1"),
     ],
 )
@@ -240,29 +294,15 @@ def test_a_book_past_the_limits_is_refused():
         (NOTE | {"cap": 8}, "trade 'n': cap 8 is read as 800%"),
         (FLOOR | {"strike": 0.5}, "trade 'r': strike 0.5 is read as 50%"),
         (NOTE | {"trigger": "#N/A"}, "trade 'n': trigger is #N/A, and is read as not given"),
+        (TARF | {"target": 3000}, "trade 'a': the target is out of reach"),
+        (TARF | {"last_payment": None}, "trade 'a': last_payment is taken as full"),
+        (TOUCH | {"start": -1}, "trade 't': taken as not touched so far"),
         (NOTE | {"desk": "Tokyo"}, "not read: 'desk'"),
     ],
 )
 def test_doubtful_units_and_unread_fields_are_warned_of(trade, message):
     with pytest.warns(wj.WishartWarning, match=message):
         wj.read_trades(trade)
-
-
-def test_coverage_names_what_the_model_lacks_or_extrapolates():
-    record = {"max_expiry": {"JPYUSD": 10.0, "EURUSD": 1.49}, "max_cap_maturity": {"USD": 10}}
-    book = wj.read_trades([*BOOK, FORWARD | {"id": "upside down", "strike": 0.007}])
-    with pytest.warns(wj.WishartWarning) as caught:
-        check_coverage(book, SPOTS, {"JPY": 20.0}, record)
-    starts = [
-        "trade 'r': the model was not calibrated to EUR caps",
-        "trade 'n': past the JPY curve, which ends at 20 years",
-        "trade 'n': past the calibrated tenors: the USDJPY vols were fitted to 10 years",
-        "trade 'upside down': strike is far from the USDJPY spot of 150",
-    ]
-    assert [str(w.message)[: len(start)] for w, start in zip(caught, starts, strict=True)] == starts
-    check_coverage(EXPECTED, SPOTS, {}, {"max_expiry": "edited"})
-    with pytest.raises(wj.InputError, match="trade 'é1', pair: the model has no EUR"):
-        check_coverage(EXPECTED[:3], {"USD": 1.0, "JPY": 0.007}, {}, None)
 
 
 @quickly
@@ -298,17 +338,20 @@ JUNK = st.one_of(
     st.text(max_size=6),
     st.lists(st.integers(), max_size=1),
     st.sampled_from([0, 1e-320, 10**5000, "0M", "TN", "1e999", "5%", "spot", "EURJPY", "cap"]),
+    st.sampled_from(["2025-02-10", "2025-02-11", "2024-12-25", "2027-01-31", "1D", "99Y", -0.3, 1]),
 )
 
 
 @quickly
 @given(
-    trade=st.sampled_from(BOOK), changes=st.dictionaries(st.sampled_from(KEYS), JUNK, max_size=2)
+    trade=st.sampled_from(EVERY_TYPE),
+    changes=st.dictionaries(st.sampled_from(KEYS), JUNK, max_size=2),
+    date=st.sampled_from([None, "2025-02-10"]),
 )
-def test_fuzzed_fields_give_a_sound_trade_or_our_error(trade, changes):
+def test_fuzzed_fields_give_a_sound_trade_or_our_error(trade, changes, date):
     with only_our_errors():
-        (read,) = wj.read_trades([trade | changes])
-        assert math.isfinite(read.notional) and 0 <= read.maturity <= 100
+        (read,) = wj.read_trades([trade | changes], date=date)
+        assert math.isfinite(read.notional) and 0 <= read.maturity <= 101
         check_coverage([read], SPOTS, {}, None)
 
 

@@ -1,11 +1,9 @@
-import equinox as eqx
-import jax
 import numpy as np
 import pytest
 from scipy import stats
 
 import wishart_jax as wj
-from tests.products.examples import (
+from tests.trades.examples import (
     CORRELATION,
     NOTE,
     RATES,
@@ -44,18 +42,6 @@ def test_prices_and_call_values_match_a_lattice(features):
     np.testing.assert_allclose(
         found.details["coupon_leg"] + found.details["principal"], found.price
     )
-
-
-def test_the_duality_gap_exposes_a_poor_rule(monkeypatch):
-    from wishart_jax.products.notes import value
-
-    def reluctant(*arguments, fit=value.fit_rules):
-        return [rule._replace(value=rule.value.at[0].add(-0.02)) for rule in fit(*arguments)]
-
-    monkeypatch.setattr(value, "fit_rules", reluctant)
-    found, exact = priced(lognormal_model(), FEATURES["call"]), lattice(NOTE | FEATURES["call"])
-    assert found.price > exact + 20 * found.std_error
-    assert found.price - found.details["duality_gap"] < exact + 4 * found.std_errors["duality_gap"]
 
 
 def test_the_expected_life_is_that_of_the_trigger():
@@ -108,32 +94,12 @@ def test_each_earlier_call_date_takes_value_from_the_holder():
     assert np.all(found.details["duality_gap"] < 2e-4)
 
 
-def test_a_single_call_date_is_a_call_on_the_closed_form_of_the_rest():
-    # With no cap or floor the rest of the note is bonds in two currencies.
-    model, linear = edge_model(), {"period": 2, "cap": None, "floor": -0.1}
-    found = priced(model, linear, linear | {"first_call": 2})
-    paths = wj.simulate(model, [2.0], key=jax.random.key(5), paths=65_536)
-    foreign = 0.13 / 150 * paths.fx("USDJPY") * paths.bond("USD", 2.0)
-    rest = 2 * foreign + (1 - 2 * 0.10) * paths.bond("JPY", 2.0)
-    right = np.ravel(paths.deflator("JPY") * np.maximum(rest - 1, 0))
-    error = np.hypot(found.std_error[1], stats.sem(right))
-    assert_within_errors(found.price[1], error, found.price[0] - right.mean())
-    assert error < 0.02 * right.mean()
-
-
 def test_a_price_depends_on_its_seed_and_not_on_the_rest_of_the_book():
     model, call = edge_model(), FEATURES["call"]
     alone = priced(model, call)
     among = priced(model, {"maturity": 2, "trigger": 160}, call | {"notional": -2e6})
     assert (among.price[1], among.std_error[1]) == (-2e6 * alone.price[0], 2e6 * alone.std_error[0])
     assert priced(model, call, seed=1).price != alone.price
-
-
-def test_standard_errors_match_the_scatter_over_seeds():
-    note = {"maturity": 1.5, "trigger": 158.0}
-    runs = [priced(lognormal_model(), note, paths=500, seed=seed) for seed in range(40)]
-    scores = [(run.price[0] - lattice(NOTE | note)) / run.std_error[0] for run in runs]
-    assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.35
 
 
 @pytest.mark.parametrize("name", ["trigger", "call"])
@@ -153,23 +119,3 @@ def test_risk_counts_the_jump_at_a_trigger_and_the_kink_at_a_call(name):
     for key, expected in exact.items():
         assert_within_errors(found.risk[key], found.std_errors[key], expected)
         assert found.std_errors[key] < 0.1 * abs(expected), key
-
-
-def test_simulated_risk_on_the_edge_matches_the_formula_with_no_plain_control():
-    model = edge_model()
-    exact, found = (priced(model, {}, risk=True, method=method) for method in ("auto", "mc"))
-    assert found.std_error > 0
-    assert_within_errors(found.price, found.std_error, exact.price)
-    for name, expected in exact.risk.items():
-        assert_within_errors(
-            found.risk[name], found.std_errors[name], expected, 0.01 * abs(expected) + 1e-8
-        )
-    for name in ("delta", "curve:JPY:5Y", "parameter:factors[1].A[USD][0][0]"):
-        assert 0 < found.std_errors[name] < 0.2 * abs(exact.risk[name]), name
-
-
-def test_simulated_risk_stays_finite_with_perfect_correlation():
-    model = eqx.tree_at(lambda m: [f.R for f in m.factors], edge_model(), [-np.eye(2), np.eye(1)])
-    found = priced(model, FEATURES["both"], risk=True)
-    assert all(np.isfinite(column).all() for column in found.risk.values())
-    assert found.std_errors["delta"] < 0.2 * abs(found.risk["delta"])

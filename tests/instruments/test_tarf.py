@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+import wishart_jax as wj
+from tests.trades.examples import assert_within_errors, heston, numbered
+
+pytestmark = pytest.mark.slow
+
+TARF = {"type": "tarf", "pair": "EURUSD", "kind": "call", "strike": 1, "last_payment": "full"}
+TARF |= {"maturity": "600D", "period": "30D"}
+# Luo and Shevchenko, arXiv:1304.7563v2, table 1, at second hand, for targets of 0.3 to 0.9.
+PUBLISHED = {
+    "none": [0.1955, 0.3286, 0.4505, 0.5633],
+    "part": [0.2445, 0.3818, 0.5061, 0.62],
+    "full": [0.2978, 0.4386, 0.5644, 0.679],
+}
+
+
+def priced(*changes, **options):
+    return wj.price(heston(spot=1.05, vol=0.2), numbered(TARF | c for c in changes), **options)
+
+
+@pytest.mark.parametrize("last_payment", PUBLISHED)
+def test_gains_alone_match_the_published_figures(last_payment):
+    terms = {"leverage": 0, "last_payment": last_payment}
+    found = priced(*(terms | {"target": target} for target in (0.3, 0.5, 0.7, 0.9)), paths=131_072)
+    assert_within_errors(found.price, found.std_error, PUBLISHED[last_payment], slack=1e-4)
+    assert np.all(found.std_error < 1e-3)
+
+
+def test_a_leveraged_put_matches_a_plain_simulation():
+    deviation = 0.2 * np.sqrt(30 / 365)
+    moves = np.random.default_rng(0).normal(-(deviation**2) / 2, deviation, (200_000, 20))
+    gains = 1.1 - 1.05 * np.exp(moves.cumsum(1))
+    before = np.maximum(gains, 0).cumsum(1) - np.maximum(gains, 0)
+    paid = np.where(gains > 0, np.minimum(gains, 0.4 - before), 2 * gains)
+    samples = (paid * (before < 0.4)).sum(1)
+    terms = {"kind": "put", "strike": 1.1, "leverage": 2, "last_payment": "part", "target": 0.4}
+    found = priced(terms, terms | {"target": 0.65, "accrued": 0.25})
+    error = np.hypot(found.std_error[0], samples.std() / np.sqrt(len(samples)))
+    assert_within_errors(found.price[0], error, samples.mean())
+    assert error < 0.01 * abs(samples.mean())
+    assert found.price[1] == pytest.approx(found.price[0], rel=1e-9)
+
+
+def test_with_a_target_out_of_reach_it_is_a_strip_of_forwards():
+    np.testing.assert_allclose(
+        priced({"target": 20, "strike": 2}).price, 20 * (1.05 - 2), rtol=1e-6
+    )

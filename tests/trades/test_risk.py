@@ -1,0 +1,108 @@
+import equinox as eqx
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import wishart_jax as wj
+from tests.trades.examples import MIXED, OPTION, edge_model, lognormal_model, numbered
+from wishart_jax.engines.risk import noisy_vega
+
+pytestmark = pytest.mark.slow
+
+
+def bumped(where, change):
+    model = edge_model()
+    return eqx.tree_at(where, model, change(np.asarray(where(model))) + 0 * where(model))
+
+
+def entries(size, *places):
+    change = np.zeros(size)
+    change[tuple(np.transpose(places))] = 1
+    return lambda step: lambda values: values + step * change
+
+
+BUMPS = {
+    "curve:USD:parallel": (lambda m: m.h, entries(3, [1])),
+    "curve:JPY:5Y": (
+        lambda m: m.curves[0].discounts,
+        lambda step: lambda values: values * np.exp([0, -5 * step, 0]),
+    ),
+    "parameter:factors[0].beta": (lambda m: m.factors[0].beta, lambda step: lambda b: b + step),
+    "parameter:factors[0].M[1][0]": (lambda m: m.factors[0].M, entries((2, 2), [1, 0])),
+    "parameter:factors[0].A[USD][0][1]": (
+        lambda m: m.factors[0].A,
+        entries((3, 2, 2), [1, 0, 1], [1, 1, 0]),
+    ),
+    "parameter:factors[1].H[USD][0][0]": (lambda m: m.factors[1].H, entries((3, 1, 1), [1, 0, 0])),
+}
+
+
+@pytest.fixture(scope="module")
+def with_risk():
+    return wj.price(edge_model(), numbered(trade | {"notional": -3} for trade in MIXED), risk=True)
+
+
+def repriced(model):
+    return -3 * wj.price(model, numbered(MIXED)).price
+
+
+@pytest.mark.parametrize("name", BUMPS)
+def test_risk_matches_differences(with_risk, name):
+    where, change = BUMPS[name]
+    up, down = (repriced(bumped(where, change(step))) for step in (1e-5, -1e-5))
+    np.testing.assert_allclose(with_risk.risk[name], (up - down) / 2e-5, rtol=1e-4, atol=1e-6)
+
+
+def test_delta_and_gamma_are_in_the_trades_own_pair(with_risk):
+    for rows, base, step, unit in (([0, 2, 6, 7], 1, 0.05, 1), ([1], 2, 4e-4, 150)):
+        up, down = (
+            repriced(bumped(lambda m: m.spots, entries(3, [base])(change * unit)))[rows]
+            for change in (step, -step)
+        )
+        bend = (up - 2 * with_risk.price[rows] + down) / step**2
+        np.testing.assert_allclose(with_risk.risk["delta"][rows], (up - down) / 2 / step, rtol=1e-4)
+        np.testing.assert_allclose(with_risk.risk["gamma"][rows], bend, rtol=1e-3, atol=1e-9)
+    assert not with_risk.risk["delta"][3:6].any() and not with_risk.risk["gamma"][3:6].any()
+
+
+def test_theta_is_a_days_change_and_the_long_table_is_in_traders_units():
+    def black(spot=150.0, expiry=2.0, rate=0.04):
+        forward, deviation = spot * np.exp((0.01 - rate) * expiry), 0.1 * np.sqrt(expiry)
+        upper = np.log(forward / 140) / deviation + deviation / 2
+        value = forward * stats.norm.cdf(upper) - 140 * stats.norm.cdf(upper - deviation)
+        return np.exp(-0.01 * expiry) * value
+
+    table = wj.price(lognormal_model(), numbered([OPTION]), risk=True).risk_table()
+    found = table.set_index(["kind", "bucket"])["value"]
+    expected = {
+        ("price", ""): black(),
+        ("delta", "USDJPY"): (black(150.015) - black(149.985)) * 50,
+        ("gamma", "USDJPY"): (black(150.015) + black(149.985) - 2 * black()) * 1e4,
+        ("theta", ""): black(expiry=2 - 1 / 365) - black(),
+        ("curve", "USD:parallel"): (black(rate=0.0401) - black(rate=0.0399)) / 2,
+    }
+    np.testing.assert_allclose(found[list(expected)], list(expected.values()), rtol=1e-5)
+    assert found.all() and list(found["curve"].index) == ["JPY:1Y", "JPY:5Y", "USD:parallel"]
+
+
+def test_the_gradient_of_the_price_function_is_the_risk():
+    model = wj.heston("USDJPY", spot=150, v0=0.01, kappa=1, theta=0.02, sigma=0.3, rho=-0.4)
+    book = numbered([OPTION, MIXED[2] | {"notional": -2}, MIXED[3] | {"currency": "USD"}])
+    function = wj.price_function(model, book, currency="JPY")
+    total = jax.jit(jax.value_and_grad(lambda model: function(model).sum()))
+    value, gradient = total(model)
+    call = jax.value_and_grad(lambda model: wj.fx_option(model, "USDJPY", 140.0, 2.0))
+    expected, by_model = jax.jit(call)(model)
+    np.testing.assert_allclose(value, expected - 2 * 10 + 150, rtol=1e-9)
+    np.testing.assert_allclose(gradient.spots[1], by_model.spots[1] - 2 + 1, rtol=1e-7)
+    for name in ("beta", "Sigma0", "Q", "R"):
+        found, wanted = (getattr(tree.factors[0], name) for tree in (gradient, by_model))
+        np.testing.assert_allclose(found, wanted, rtol=1e-6)
+    assert np.isnan(total(eqx.tree_at(lambda m: m.factors[0].R, model, np.array([[2.0]])))[0])
+
+
+def test_a_vega_that_is_mostly_noise_is_found():
+    risk = {"vega:a": np.array([1.0, 1.0, 0.0]), "vega:b": np.zeros(3), "gamma": np.ones(3)}
+    errors = {"vega:a": np.array([0.1, 0.1, 0.0]), "vega:b": np.array([0.1, 2.0, 0.0])}
+    assert noisy_vega(risk, errors | {"gamma": np.full(3, 9.0)}) == [1]
