@@ -1,10 +1,8 @@
-from pathlib import Path
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
@@ -22,8 +20,6 @@ from tests.trades.examples import (
     lognormal_model,
     numbered,
 )
-
-RELEASED = Path(__file__).parent / "released"
 
 
 def reference_book():
@@ -104,16 +100,6 @@ def test_ten_thousand_options_match_black_and_a_second_book_compiles_nothing():
         black = forwards * stats.norm.cdf(upper) - strikes * stats.norm.cdf(upper - deviations)
         np.testing.assert_allclose(found, np.exp(-0.01 * expiries) * black, atol=1e-8)
     assert not made
-
-
-def test_a_file_of_the_last_release_gives_that_releases_table():
-    """The expected table is what commit e2d3ccc printed for these files, with `--risk`."""
-    expected = pd.read_csv(RELEASED / "values.csv", index_col="id")
-    model = wj.load_model(RELEASED / "model.json")
-    with pytest.warns(wj.WishartWarning, match="no initial_fx"):
-        found = wj.price(model, RELEASED / "trades.csv", risk=True).to_frame()
-    assert [name for name in found if name != "theta"] == list(expected)
-    pd.testing.assert_frame_equal(found[list(expected)], expected, rtol=1e-5, atol=1e-7)
 
 
 class GeometricCall(wj.Instrument):

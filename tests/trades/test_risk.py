@@ -1,12 +1,17 @@
+from pathlib import Path
+
 import equinox as eqx
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import wishart_jax as wj
 from tests.trades.examples import MIXED, OPTION, edge_model, lognormal_model, numbered
 from wishart_jax.engines.risk import noisy_vega
+
+RELEASED = Path(__file__).parent / "released"
 
 pytestmark = pytest.mark.slow
 
@@ -64,6 +69,16 @@ def test_delta_and_gamma_are_in_the_trades_own_pair(with_risk):
         np.testing.assert_allclose(with_risk.risk["delta"][rows], (up - down) / 2 / step, rtol=1e-4)
         np.testing.assert_allclose(with_risk.risk["gamma"][rows], bend, rtol=1e-3, atol=1e-9)
     assert not with_risk.risk["delta"][3:6].any() and not with_risk.risk["gamma"][3:6].any()
+
+
+def test_a_file_of_the_last_release_gives_that_releases_table():
+    """The expected table is what commit e2d3ccc printed for these files, with `--risk`."""
+    expected = pd.read_csv(RELEASED / "values.csv", index_col="id")
+    model = wj.load_model(RELEASED / "model.json")
+    with pytest.warns(wj.WishartWarning, match="no initial_fx"):
+        found = wj.price(model, RELEASED / "trades.csv", risk=True).to_frame()
+    assert [name for name in found if name != "theta"] == list(expected)
+    pd.testing.assert_frame_equal(found[list(expected)], expected, rtol=1e-5, atol=1e-7)
 
 
 def test_theta_is_a_days_change_and_the_long_table_is_in_traders_units():

@@ -186,12 +186,12 @@ def _covered_book(
 ) -> tuple[Model, tuple[Trade, ...]]:
     model, record = getattr(fit, "model", fit), getattr(fit, "record", None)
     numbers(model)
+    if not _is_admissible(model):
+        raise InputError("the model is not admissible. Build it with `Model`, which says why.")
     book = read_book(trades, today_of(valuation_date(model.date, date), record), encoding)
     curves = zip(model.currencies, model.curves, strict=True)
     last_pillars = {name: float(np.asarray(curve.times)[-1]) for name, curve in curves if curve}
     check_coverage(book, _spots(model), last_pillars, record)
-    if not _is_admissible(model):
-        raise InputError("the model is not admissible. Build it with `Model`, which says why.")
     return model, book
 
 
