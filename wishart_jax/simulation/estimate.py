@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from ..numerics.compiling import jit
 from ..numerics.sharding import sharded_map
 from .roots import safe_sqrt
 
@@ -43,8 +44,18 @@ def chunk_indices(paths: int, chunk: int = CHUNK) -> Int[np.ndarray, " chunks"]:
 
 def over_chunks(function: Callable[..., Any], chunks: Any, *shared: Any) -> Any:
     """`function(chunk, *shared)` for each chunk, over all devices."""
-    at_once = 1 if jax.default_backend() == "cpu" else _ACCELERATOR_CHUNKS
-    return sharded_map(function, chunks, *shared, chunk_size=at_once)
+    width = _chunks_a_device()
+    return sharded_map(function, chunks, *shared, chunk_size=width, effort=3, one_thread=True)
+
+
+def batches(chunks: int) -> Int[np.ndarray, "batches width"]:
+    """Chunk indices in rows that keep every device busy. The last row may run past `chunks`."""
+    width = jax.device_count() * _chunks_a_device()
+    return np.arange(math.ceil(chunks / width) * width).reshape(-1, width)
+
+
+def _chunks_a_device() -> int:
+    return 1 if jax.default_backend() == "cpu" else _ACCELERATOR_CHUNKS
 
 
 def wanted(index: Int[Array, ""], paths: Int[ArrayLike, ""]) -> Bool[Array, " chunk"]:
@@ -68,7 +79,7 @@ def merged(parts: Moments) -> Moments:
     return Moments(count, mean, parts.scatter.sum(0) + between)
 
 
-@jax.jit
+@jit(effort=0)
 def regression(parts: Moments) -> tuple[Estimate, Float[Array, "... controls"]]:
     """The value where the controls take their known mean of zero, and the slope on each.
 

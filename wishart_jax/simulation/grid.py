@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from ..errors import InputError
+from ..numerics.compiling import jit
 from .limits import MAX_STEPS
 from .scheme import Factors
 
@@ -25,29 +26,39 @@ _ROUGHNESS_WEIGHT = 0.1
 _MOST_FOR_ROUGHNESS = 8.0
 
 
-@jax.jit
+@jit(effort=0)
 def step_counts(
-    factors: Factors, dates: Float[ArrayLike, " dates"], steps_per_year: float
+    factors: Factors, dates: Float[ArrayLike, " dates"], steps_per_year: Float[ArrayLike, ""]
 ) -> Int[Array, "dates factors"]:
     """The steps up to each date from the one before. A repeated date takes none."""
-    haste = jnp.maximum(_rates(jax.lax.stop_gradient(factors)) / _CALM_RATE, 1)
-    counts = steps_at(jnp.asarray(dates), steps_per_year, haste)
+    factors, dates = jax.lax.stop_gradient(factors), jnp.asarray(dates)
+    if not factors:
+        return jnp.zeros((len(dates), 0), int)
+    own_times = jnp.stack([factor.elapsed(dates) for factor in factors], axis=1)
+    busy = jnp.diff(own_times, axis=0, prepend=0.0) * _rates(factors)[None] / _CALM_RATE
+    counts = _whole(steps_per_year * jnp.maximum(_calm_years(dates)[:, None], busy))
     return jnp.minimum(jnp.nan_to_num(counts), 2 * MAX_STEPS).astype(jnp.int64)
 
 
-def steps_at(dates: Any, steps_per_year: float, haste: Any) -> Array:
-    """The rule itself, on NumPy or JAX arrays."""
+def calm_steps(dates: Float[np.ndarray, " dates"], steps_per_year: float) -> int:
+    """The most steps between two dates, for a factor that needs no more than the usual ones."""
+    return int(_whole(steps_per_year * _calm_years(dates)).max())
+
+
+def _calm_years(dates: Any) -> Any:
     xp = dates.__array_namespace__()
-    lengths = xp.diff(dates, prepend=0.0)
     early = _SHORTEST_HORIZON / xp.where(dates > 0, dates, 1.0)
-    density = steps_per_year * xp.maximum(early[:, None], haste[None])
+    return xp.diff(dates, prepend=0.0) * xp.maximum(early, 1.0)
+
+
+def _whole(steps: Any) -> Any:
     # Rounding must not add a step to an interval that holds a whole number of them.
-    return xp.ceil(lengths[:, None] * density * (1 - 1e-9))
+    return steps.__array_namespace__().ceil(steps * (1 - 1e-9))
 
 
 def check_step_counts(counts: Int[ArrayLike, "dates factors"]) -> None:
     totals = np.asarray(counts).sum(0)
-    if totals.max() > MAX_STEPS:
+    if totals.max(initial=0) > MAX_STEPS:
         raise InputError(
             f"factors[{totals.argmax()}] would take over {MAX_STEPS:,} steps a path, as it moves "
             "very fast or the steps are very short. Lower its M and Q, or steps_per_year."

@@ -1,21 +1,24 @@
 """The public simulation calls: paths, and the price of a payoff on them."""
 
+import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int, UInt64
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt64
 
 from ..errors import InputError
 from ..model.admissibility import is_admissible, nan_unless
-from ..model.factor import is_concrete
 from ..model.model import Model
+from ..model.tracing import is_concrete
+from ..numerics.compiling import jit
 from ..pricing.arguments import numbers
-from ..pricing.bonds import log_discount
-from ..pricing.transform import bond_exponent
 from . import limits
+from .driver import Dynamics, Scenarios, curves_at, scenarios
+from .entrywise import triangle_places
 from .estimate import (
     CHUNK,
     Estimate,
@@ -26,16 +29,18 @@ from .estimate import (
     regression,
     wanted,
 )
-from .grid import check_step_counts, step_counts, steps_at
-from .normals import branch, seed_of
+from .grid import calm_steps, check_step_counts, step_counts
+from .normals import seed_of
 from .paths import Paths
-from .roots import square
-from .scheme import factors_for, run
+from .retracing import Retraced, retraced
+from .scheme import factors_for
 
-Payoff = Callable[[Paths], ArrayLike]
+Payoff = Callable[..., ArrayLike]
 
-# A traced model's steps need a bound that is known beforehand: this many times a calm factor's.
+# A derivative needs a bound on the steps that is known beforehand: this many times the usual ones.
 _MOST_HASTE = 8
+# A factor that wants more makes do with the bound, down to this density in place of the default's.
+_COARSEST = limits.DEFAULT_STEPS_PER_YEAR / 2
 
 
 def simulate(
@@ -49,13 +54,28 @@ def simulate(
 ) -> Paths:
     """Paths of every factor, short rate, bank account and FX rate at increasing `times`.
 
-    `measure` is a currency, by default the model's own. The same `key` gives the same paths on any
-    number of devices, and asking for more paths or later times changes none of them. All the paths
-    are kept; `monte_carlo` prices in bounded memory.
+    All the paths are kept; `monte_carlo` prices in bounded memory.
+
+    Args:
+        model: Any model. Its Gaussian part is simulated exactly.
+        times: Years from today, as plain numbers.
+        key: A JAX key. It gives the same paths on any number of devices, and asking for more paths
+            or later times changes none of them.
+        paths: How many.
+        measure: The currency whose risk-neutral measure is simulated, by default the model's own.
+        steps_per_year: For the Wishart factors. A fast factor takes more.
+
+    Returns:
+        `Paths`, whose methods give arrays of shape (paths, times).
+
+    Example:
+        >>> paths = wj.simulate(wj.paper_model(), [0.5, 1.0], key=jax.random.key(0), paths=100)
+        >>> paths.short_rate("USD").shape
+        (100, 2)
     """
     paths = limits.check_paths(paths, fewest=1)
     plan = _plan(model, times, key, measure, steps_per_year)
-    each = sum(factor.Sigma0.size for factor in model.factors) + 2 * len(model.currencies)
+    each = sum(part.size for part in model.state) + 2 * len(model.currencies)
     if (size := 8 * each * max(paths, CHUNK) * len(plan.times)) > limits.MAX_STORED_BYTES:
         raise InputError(
             f"these paths would take {size / 2**30:.3g} GB and the limit is "
@@ -75,49 +95,77 @@ def monte_carlo(
     measure: str | None = None,
     steps_per_year: float = limits.DEFAULT_STEPS_PER_YEAR,
     controls: Payoff | bool = True,
+    args: tuple[Any, ...] = (),
 ) -> Estimate:
     """The mean of `payoff(paths)` and its standard error, on the paths that `simulate` gives.
 
-    `payoff` is a JAX function of one chunk of `Paths`. It returns values that it has multiplied by
-    a `deflator`, with the path axis first and any axes after it. `controls` is a like function
-    whose columns have a mean of zero, such as a payoff less its closed form. By default they are
-    each currency's bond and bank account to the last time; False uses none.
-
     Derivatives are taken path by path, which misses a jump in the payoff: smooth one first.
+
+    Args:
+        model: Any model.
+        payoff: A JAX function of one chunk of `Paths`, and of `args`. It returns values that it has
+            multiplied by a `deflator`, with the path axis first and any axes after it. It is traced
+            at every call, so it may read variables that change.
+        times: Years from today, as plain numbers.
+        key: A JAX key.
+        paths: How many.
+        measure: The currency whose risk-neutral measure is simulated, by default the model's own.
+        steps_per_year: For the Wishart factors. A fast factor takes more.
+        controls: A function like `payoff` whose columns have a mean of zero, such as a payoff less
+            its closed form. By default they are each currency's bond and bank account to the last
+            time; False uses none.
+        args: More arguments for both functions. New floats and arrays here compile nothing.
+
+    Returns:
+        An `Estimate`: the value and its standard error, with the payoff's further axes.
+
+    Example:
+        >>> def call(paths, strike):
+        ...     return paths.deflator("USD") * jnp.maximum(paths.fx("EURUSD") - strike, 0)
+        >>> model, key = wj.black_scholes(spot=1.0, vol=0.1), jax.random.key(0)
+        >>> wj.monte_carlo(model, call, [1.0], key=key, args=(1.0,)).value.round(2).tolist()
+        [0.04]
     """
     if not (callable(payoff) and (callable(controls) or isinstance(controls, bool))):
         raise InputError("payoff and controls must be functions that take Paths.")
+    if not isinstance(args, tuple):
+        raise InputError(f"args is a {type(args).__name__}. Give a tuple, such as (strike,).")
     paths = limits.check_paths(paths)
     plan = _plan(model, times, key, measure, steps_per_year)
-    shared = plan, jnp.asarray(paths), payoff, controls
+    example = _example(plan)
+    functions = (retraced(f, example, *args) if callable(f) else f for f in (payoff, controls))
+    shared = plan, np.asarray(paths), *functions
     return regression(over_chunks(_moments, chunk_indices(paths), *shared))[0]
 
 
 class _Plan(NamedTuple):
     model: Model
     measure: str
-    times: Float[Array, " times"]
-    steps: Int[Array, "times factors"]
-    most_steps: int | None
+    times: Float[ArrayLike, " times"]
+    dynamics: Dynamics
+    # Of each currency in the model's order.
+    shift_rates: Float[Array, "times currencies"]
     seed: UInt64[Array, ""]
-    curves: tuple[Float[Array, "times currencies"], ...]
+    # For derivatives: the bound on the steps, and whether it is too few.
+    most_steps: int | None
+    is_too_fast: Bool[Array, ""]
 
 
 def _plan(model: Model, times: Any, key: Any, measure: str | None, steps_per_year: Any) -> _Plan:
     numbers(model)
-    dates, steps_per_year = _dates(times), limits.check_steps_per_year(steps_per_year)
+    dates, density = _dates(times), limits.check_steps_per_year(steps_per_year)
     measure = model.currencies[model.index(model.measure if measure is None else measure)]
     try:
         seed = seed_of(key)
     except (TypeError, ValueError):
         raise InputError(f"key is {key!r}. Give one JAX key, such as jax.random.key(0).") from None
-    steps, curves = _schedule(model, _order(model, measure), dates, steps_per_year)
-    most_steps = None
-    if is_concrete(steps):
-        check_step_counts(steps)
-    if not is_concrete(model):
-        most_steps = int(steps_at(dates, steps_per_year, np.array([_MOST_HASTE])).max())
-    return _Plan(model, measure, jnp.asarray(dates), steps, most_steps, seed, curves)
+    most_steps = None if is_concrete(model) else _MOST_HASTE * calm_steps(dates, density)
+    dynamics, rates, is_too_fast = _tables(
+        model, _order(model, measure), dates, np.float64(density), np.int64(most_steps or 0)
+    )
+    if is_concrete(dynamics.intervals.steps):
+        check_step_counts(dynamics.intervals.steps)
+    return _Plan(model, measure, dates, dynamics, rates, seed, most_steps, is_too_fast)
 
 
 def _dates(times: Any) -> Any:
@@ -139,41 +187,82 @@ def _order(model: Model, measure: str) -> Any:
     return np.roll(np.arange(len(model.currencies)), -model.index(measure))
 
 
-@jax.jit
-def _schedule(model: Model, order: Array, dates: Array, steps_per_year: float) -> tuple[Array, Any]:
-    """The steps; and ∫h dt, h and the log discount of each currency at each date."""
-    indices = range(len(model.currencies))
-
-    def integrals(times: Array) -> tuple[Array, Array]:
-        exponents = bond_exponent(
-            model, *jnp.broadcast_arrays(jnp.array([indices]), times[:, None])
-        )
-        logs = jnp.stack([log_discount(model, c, times, exponents[:, c]) for c in indices], axis=1)
-        return exponents - logs, logs
-
-    (shifts, logs), (rates, _) = jax.jvp(integrals, (dates,), (jnp.ones_like(dates),))
-    return step_counts(factors_for(model, order), dates, steps_per_year), (shifts, rates, logs)
+@jit(effort=0)
+def _tables(
+    model: Model, order: Array, dates: Array, steps_per_year: Array, most_steps: Array
+) -> tuple[Dynamics, Array, Array]:
+    factors, every = factors_for(model, order), jnp.arange(len(order))
+    rates = jax.jvp(lambda t: curves_at(model, every, t)[0], (dates,), (jnp.ones_like(dates),))[1]
+    densities = jnp.stack([steps_per_year, _COARSEST])
+    steps, fewest = jax.vmap(step_counts, (None, None, 0))(factors, dates, densities)
+    is_too_fast = jnp.any(jnp.minimum(steps, fewest) > most_steps)
+    return Dynamics.of(model, order, dates, steps), rates, is_too_fast
 
 
-def _random_parts(index: Int[Array, ""], plan: _Plan) -> tuple[Any, Array, Array]:
-    order = _order(plan.model, plan.measure)
-    lengths, seed = jnp.diff(plan.times, prepend=0.0), branch(plan.seed, index)
-    states = run(factors_for(plan.model, order), lengths, plan.steps, seed, CHUNK, plan.most_steps)
-    valid = is_admissible(plan.model) & jnp.all(plan.steps <= (plan.most_steps or limits.MAX_STEPS))
-    returns = jnp.pad(states.returns, ((0, 0), (1, 0), (0, 0)))
-    Sigmas = tuple(jax.vmap(square)(roots) for roots in states.roots)
-    parts = Sigmas, states.accrued[:, order.argsort()], returns[:, order.argsort()]
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _scenarios(
+    most_steps: int, dynamics: Dynamics, chunk: Array, seed: Array, is_too_fast: Array
+) -> Scenarios:
+    """A value takes the steps that the model wants. Only a derivative is held to the bound."""
+    return scenarios(chunk, dynamics, len(dynamics.shifts), seed)
+
+
+@_scenarios.defjvp
+def _scenarios_jvp(most_steps: int, primals: Any, tangents: Any) -> Any:
+    dynamics, chunk, seed, is_too_fast = primals
+
+    def bounded(dynamics: Dynamics) -> Scenarios:
+        steps = jnp.minimum(dynamics.intervals.steps, most_steps)
+        dynamics = dynamics._replace(intervals=dynamics.intervals._replace(steps=steps))
+        paths = scenarios(chunk, dynamics, len(dynamics.shifts), seed, most_steps=most_steps)
+        return jax.tree.map(lambda x: nan_unless(~is_too_fast, x), paths)
+
+    return jax.jvp(bounded, (dynamics,), tangents[:1])
+
+
+def _random_parts(index: Int[ArrayLike, ""], plan: _Plan) -> tuple[Array, Array, Array]:
+    """The state, ∫r dt and the returns, with the path axis first and the model's currencies."""
+    steps = plan.dynamics.intervals.steps
+    valid = is_admissible(plan.model) & jnp.all(steps.sum(0) <= limits.MAX_STEPS)
+    intervals = plan.dynamics.intervals._replace(steps=steps * valid)
+    dynamics = plan.dynamics._replace(intervals=intervals)
+    found = _scenarios(plan.most_steps or 1, dynamics, index, plan.seed, plan.is_too_fast)
+    places = _order(plan.model, plan.measure).argsort()
+    returns = jnp.pad(found.returns, ((0, 0), (1, 0), (0, 0)))
+    parts = found.state, found.accrued[:, places], returns[:, places]
     return jax.tree.map(lambda x: nan_unless(valid, jnp.moveaxis(x, -1, 0)), parts)
 
 
-def _as_paths(plan: _Plan, parts: tuple[Any, Array, Array]) -> Paths:
-    (Sigmas, accrued, returns), (shifts, rates, _) = parts, plan.curves
-    accounts = accrued + shifts[None]
-    return Paths(plan.model, plan.measure, plan.times, Sigmas, rates, accounts, returns)
+@jit(effort=1)
+def _as_paths(plan: _Plan, parts: tuple[Array, Array, Array]) -> Paths:
+    (vector, accounts, returns), state = parts, []
+    for factor in plan.model.factors:
+        places = triangle_places(factor.dimension)
+        state.append(vector[..., places])
+        vector = vector[..., places.max() + 1 :]
+    state += [] if plan.model.gaussian is None else [vector]
+    times = jnp.asarray(plan.times)
+    return Paths(plan.model, plan.measure, times, tuple(state), plan.shift_rates, accounts, returns)
+
+
+def _example(plan: _Plan) -> Paths:
+    """The shapes of a chunk of paths."""
+
+    def by_path(*shape: int) -> Any:
+        return jax.ShapeDtypeStruct((CHUNK, len(plan.shift_rates), *shape), float)
+
+    shapes = (part.shape for part in jax.eval_shape(lambda model: model.state, plan.model))
+    state, accounts = tuple(by_path(*shape) for shape in shapes), by_path(len(plan.model.spots))
+    fields = plan.model, plan.measure, plan.times, state, plan.shift_rates, accounts, accounts
+    # Its constructor would check the types of what are only shapes.
+    example = object.__new__(Paths)
+    for field, value in zip(dataclasses.fields(Paths), fields, strict=True):
+        object.__setattr__(example, field.name, value)
+    return example
 
 
 def _moments(
-    index: Int[Array, ""], plan: _Plan, paths: Array, payoff: Payoff, controls: Payoff | bool
+    index: Int[Array, ""], plan: _Plan, paths: Array, payoff: Retraced, controls: Retraced | bool
 ) -> Moments:
     parts = _random_parts(index, plan)
     chunk = _as_paths(plan, parts)
@@ -181,9 +270,9 @@ def _moments(
     if callable(controls):
         known = _by_path(controls(chunk), "controls").reshape(-1, CHUNK)
     elif controls:
-        (_, accrued, returns), (shifts, _, log_discounts) = parts, plan.curves
-        bonds = (returns - accrued)[:, -1].T - (shifts + log_discounts)[-1, :, None]
-        known = jnp.expm1(jnp.concatenate([bonds, returns[:, -1].T]))
+        _, accounts, returns = (part[:, -1].T for part in parts)
+        log_discounts = plan.dynamics.log_discounts[-1, _order(plan.model, plan.measure).argsort()]
+        known = jnp.expm1(jnp.concatenate([returns - accounts - log_discounts[:, None], returns]))
     else:
         known = jnp.zeros((0, CHUNK))
     known = jnp.broadcast_to(known, (*values.shape[:-1], *known.shape))

@@ -13,14 +13,19 @@ ByPath = Float[Array, "paths times"]
 class Paths(eqx.Module):
     """Joint paths at `times`, under the risk-neutral measure of the currency `measure`.
 
-    `state` holds each factor's Σ, of shape (paths, times, d, d). The methods return arrays of shape
-    (paths, times).
+    `state` holds each factor's Σ, of shape (paths, times, d, d), and then any Gaussian states, of
+    shape (paths, times, states). The methods return arrays of shape (paths, times).
+
+    Example:
+        >>> paths = wj.simulate(wj.paper_model(), [0.5, 1.0], key=jax.random.key(0), paths=100)
+        >>> paths.fx("EURUSD").shape
+        (100, 2)
     """
 
     model: Model
     measure: str = eqx.field(static=True)
     times: Float[Array, " times"]
-    state: tuple[Float[Array, "paths times _ _"], ...]
+    state: tuple[Float[Array, "paths times ..."], ...]
     _shift_rates: Float[Array, "times currencies"]
     _log_accounts: Float[Array, "paths times currencies"]
     # Of each currency's bank account in units of the measure's, starting from 0.
@@ -33,10 +38,14 @@ class Paths(eqx.Module):
         return self.model.spot(pair) * jnp.exp(moves)
 
     def short_rate(self, currency: str) -> ByPath:
-        index = self.model.index(currency)
-        pairs = zip(self.model.factors, self.state, strict=True)
-        random = sum(jnp.tensordot(Sigma, factor.H[index], 2) for factor, Sigma in pairs)
-        return self._shift_rates[None, :, index] + random
+        """The instantaneous rate. Where a clock or a curve steps, it is the rate just after."""
+        model, index = self.model, self.model.index(currency)
+        rate = jnp.broadcast_to(self._shift_rates[None, :, index], self._log_accounts.shape[:2])
+        for factor, Sigma in zip(model.factors, self.state, strict=False):
+            rate += factor.speed(self.times)[None] * jnp.tensordot(Sigma, factor.H[index], 2)
+        if model.gaussian is not None:
+            rate += self.state[-1] @ model.gaussian.ownership(model.currencies)[index]
+        return rate
 
     def bank_account(self, currency: str) -> ByPath:
         """exp(∫r dt), from 1 today."""

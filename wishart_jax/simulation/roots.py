@@ -4,8 +4,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..numerics.small_matrices import product
-
 # A pivot this small beside its diagonal entry is what rounding leaves of a zero.
 _ZERO_PIVOT = 1e-13
 # Its square root and the powers of that in second derivatives stay within range.
@@ -29,37 +27,6 @@ def semidefinite_root(matrix: Float[Array, "d d *paths"]) -> Float[Array, "d d *
     return jnp.stack(rows)
 
 
-def square(root: Float[Array, "d d *paths"]) -> Float[Array, "d d *paths"]:
-    """U'U."""
-    return inner(root[:, :, None], root[:, None])
-
-
-def times(
-    root: Float[Array, "d d paths"], matrix: Float[Array, "d k"]
-) -> Float[Array, "d k paths"]:
-    """The product of each path's matrix with one that all paths share."""
-    return product(root, matrix[:, :, None])
-
-
 def inner(left: Float[Array, "d ..."], right: Float[Array, "d ..."]) -> Float[Array, "..."]:
     """The sum of products over the first axis."""
     return (left * right).sum(0)
-
-
-def unit_normal(columns: Float[Array, "d _ paths"]) -> Float[Array, "d paths"]:
-    """A unit vector orthogonal to d − 1 columns of any rank, by Householder reflections."""
-    if len(columns) == 1:
-        return jnp.ones((1, columns.shape[-1]))
-    mirror = reflector(columns[:, 0])
-    rest = columns[:, 1:]
-    rest = rest - mirror[:, None] * inner(mirror[:, None], rest)[None]
-    normal = jnp.pad(unit_normal(rest[1:]), ((1, 0), (0, 0)))
-    return normal - mirror * inner(mirror, normal)[None]
-
-
-def reflector(vector: Float[Array, "d *paths"]) -> Float[Array, "d *paths"]:
-    """The v for which I − vv' turns `vector` onto the first axis, and 0 for a zero vector."""
-    length = safe_sqrt(inner(vector, vector))
-    lift = jnp.where(vector[0] < 0, -length, length)
-    scale = jax.lax.rsqrt(jnp.where(length > 0, lift * (vector[0] + lift), 1.0))
-    return (vector + jnp.tensordot(jnp.eye(len(vector))[0], lift, 0)) * scale[None]

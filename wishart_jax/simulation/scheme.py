@@ -1,4 +1,4 @@
-"""The joint move of every factor, bank account and FX rate from one date to the next."""
+"""The joint move of every factor, Gaussian state, bank account and FX rate between two dates."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ from jaxtyping import Array, Float, Int, UInt64
 
 from ..model.factor import Factor
 from ..model.model import Model
+from .entrywise import triangle
+from .gaussian import GaussianStep
 from .normals import branch, normals
 from .roots import inner, semidefinite_root
 from .wishart import advance_factor
@@ -17,15 +19,36 @@ Factors = tuple[Factor, ...]
 
 
 class State(NamedTuple):
-    """The random part of every path at one date. The deterministic h of each rate is left out.
+    """The random part of every path at one date. Currency 0 is the one whose measure is simulated.
 
-    Currency 0 is the one whose measure is simulated. `accrued` is ∫tr(HΣ) dt for each currency.
-    `returns` is the logarithm of the martingale S·B_foreign / (S_0·B_0) for each of the others.
+    Attributes:
+        roots: Each factor's U, for Σ = U'U.
+        gaussian: The Gaussian states.
+        accrued: ∫r dt of each currency, less its deterministic part.
+        returns: The logarithm of the martingale S·B_foreign / (S_0·B_0), for each other currency.
+        variances: The quadratic variation of `returns`.
+        surprises: The martingale part of `vector()`, summed from today.
     """
 
     roots: tuple[Float[Array, "_ _ paths"], ...]
+    gaussian: Float[Array, "states paths"]
     accrued: Float[Array, "currencies paths"]
     returns: Float[Array, "others paths"]
+    variances: Float[Array, "others paths"]
+    surprises: Float[Array, "entries paths"]
+
+    def vector(self) -> Float[Array, "entries paths"]:
+        """The upper triangle of each Σ, then the Gaussian states. Log bonds are linear in it."""
+        entries = [jnp.stack(triangle([list(row) for row in root])) for root in self.roots]
+        return jnp.concatenate([*entries, self.gaussian])
+
+
+class Interval(NamedTuple):
+    """The time between two dates: its length on each factor's clock, in how many steps."""
+
+    lengths: Float[Array, "*dates factors"]
+    steps: Int[Array, "*dates factors"]
+    gaussian: GaussianStep | None
 
 
 def factors_for(model: Model, currencies: Int[Array, " currencies"]) -> Factors:
@@ -41,77 +64,76 @@ def factors_for(model: Model, currencies: Int[Array, " currencies"]) -> Factors:
     )
 
 
-def alike(factors: Factors) -> list[list[int]]:
-    """The positions of the factors of each dimension, which can share compiled code."""
-    dimensions = [factor.dimension for factor in factors]
-    return [[n for n, d in enumerate(dimensions) if d == size] for size in sorted(set(dimensions))]
-
-
-def initial_state(factors: Factors, paths: int) -> State:
+def initial_state(factors: Factors, states: int, currencies: int, paths: int) -> State:
     roots = [semidefinite_root(0.5 * (f.Sigma0 + f.Sigma0.T))[..., None] for f in factors]
-    zeros = jnp.zeros((len(factors[0].A), paths))
-    return State(tuple(jnp.repeat(root, paths, -1) for root in roots), zeros, zeros[1:])
+    entries = states + sum(f.dimension * (f.dimension + 1) // 2 for f in factors)
+    sizes = states, currencies, currencies - 1, currencies - 1, entries
+    zeros = (jnp.zeros((size, paths)) for size in sizes)
+    return State(tuple(jnp.repeat(root, paths, -1) for root in roots), *zeros)
 
 
 def advance(
     factors: Factors,
     state: State,
-    length: Float[Array, ""],
-    steps: Int[Array, " factors"],
+    interval: Interval,
     seed: UInt64[Array, ""],
     most_steps: int | None = None,
 ) -> State:
-    """The state `length` years later. Each factor takes its own number of steps.
+    """The state at the end of an interval. Each factor takes its own number of steps.
 
     Given the factors' paths, the rest of the FX noise is Gaussian, and is drawn once.
     """
+    others = len(state.returns)
 
-    def add(totals: tuple[Array, ...], item: tuple[Factor, Array, Array]) -> tuple[tuple, Array]:
-        (accrued, returns, covariance), (factor, root, n) = totals, item
-        loadings = factor.A[:1] - factor.A[1:]
-        move = advance_factor(factor, loadings, root, length, steps[n], branch(seed, n), most_steps)
+    def add(totals: tuple[Array, ...], item: tuple[Factor, Array, Array]) -> tuple[tuple, tuple]:
+        (accrued, returns, variances, covariance), (factor, root, n) = totals, item
+        loadings, length, steps = (
+            factor.A[:1] - factor.A[1:],
+            interval.lengths[n],
+            interval.steps[n],
+        )
+        move = advance_factor(factor, loadings, root, length, steps, branch(seed, n), most_steps)
         unspanned = jnp.eye(factor.dimension) - factor.R.T @ factor.R
         exposure = jnp.einsum("aij,jk,bkl->abil", loadings, unspanned, loadings)
-        accrued += traces(factor.H, move.integral)
-        returns += move.noise - 0.5 * traces(loadings @ loadings, move.integral)
-        return (accrued, returns, covariance + traces(exposure, move.integral)), move.root
+        variance = _traces(loadings @ loadings, move.integral)
+        totals = (
+            accrued + _traces(factor.H, move.integral),
+            returns + move.noise[:others] - 0.5 * variance,
+            variances + variance,
+            covariance + _traces(exposure, move.integral),
+        )
+        return totals, (move.root, move.noise[others:])
 
-    totals = state.accrued, state.returns, jnp.zeros((len(state.returns), *state.returns.shape))
-    roots = list(state.roots)
-    for members in alike(factors):
-        items = jax.tree.map(lambda *x: jnp.stack(x), *((factors[n], roots[n], n) for n in members))
-        totals, moved = jax.lax.scan(add, totals, items)
-        for n, root in zip(members, moved, strict=True):
-            roots[n] = root
-    accrued, returns, covariance = totals
-    if len(returns):
+    covariance = jnp.zeros((others, *state.returns.shape))
+    totals = state.accrued, state.returns, state.variances, covariance
+    moves: dict[int, tuple[Array, Array]] = {}
+    # The factors of one dimension share compiled code. Their clocks are in the interval already.
+    bare = [eqx.tree_at(lambda f: f.clock, f, None) if f.clock else f for f in factors]
+    for dimension in sorted({factor.dimension for factor in factors}):
+        members = [n for n, factor in enumerate(factors) if factor.dimension == dimension]
+        items = ((bare[n], state.roots[n], n) for n in members)
+        totals, moved = jax.lax.scan(add, totals, jax.tree.map(lambda *x: jnp.stack(x), *items))
+        moves |= zip(members, zip(*moved, strict=True), strict=True)
+    accrued, returns, variances, covariance = totals
+    if others and factors:
         draws = normals(branch(seed, len(factors)), 0, returns.shape)
         returns += inner(semidefinite_root(covariance), draws[:, None])
-    return State(tuple(roots), accrued, returns)
+    gaussian = noise = state.gaussian
+    if interval.gaussian is not None:
+        rows, noise = interval.gaussian.draw(gaussian, branch(seed, len(factors) + 1))
+        gaussian, rates, fx = jnp.split(rows, [len(gaussian), len(gaussian) + others + 1])
+        accrued, returns = accrued + rates, returns + fx
+        variances += interval.gaussian.fx_variances[:, None]
+    ordered = [moves[n] for n in range(len(factors))]
+    surprises = state.surprises + jnp.concatenate([*(move[1] for move in ordered), noise])
+    return State(
+        tuple(move[0] for move in ordered), gaussian, accrued, returns, variances, surprises
+    )
 
 
-def run(
-    factors: Factors,
-    lengths: Float[Array, " dates"],
-    steps: Int[Array, "dates factors"],
-    seed: UInt64[Array, ""],
-    paths: int,
-    most_steps: int | None = None,
-) -> State:
-    """The states at the ends of consecutive intervals, stacked. Later dates change no path."""
-
-    @jax.checkpoint
-    def interval(state: State, item: tuple[Array, Array, Array]) -> tuple[State, State]:
-        index, length, count = item
-        state = advance(factors, state, length, count, branch(seed, index), most_steps)
-        return state, state
-
-    items = jnp.arange(len(lengths)), lengths, steps
-    return jax.lax.scan(interval, initial_state(factors, paths), items)[1]
-
-
-def traces(
-    matrices: Float[Array, "*batch d d"], values: Float[Array, "d d ..."]
-) -> Float[Array, "..."]:
+def _traces(
+    matrices: Float[Array, "*batch d d"], values: Float[Array, "d d paths"]
+) -> Float[Array, "*batch paths"]:
     """tr(B X) for shared matrices B and each path's symmetric X."""
-    return jnp.tensordot(matrices, values, 2)
+    values = values.reshape((1,) * (matrices.ndim - 2) + values.shape)
+    return (matrices[..., None] * values).sum((-3, -2))

@@ -13,29 +13,46 @@ correlated noise from Y. Half a drift step goes on either side, and the order of
 alternates, so the weak error is of second order.
 """
 
-import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int, UInt64
 
 from ..model.factor import Factor
 from .bessel import bessel_increment
+from .entrywise import (
+    Entries,
+    Rows,
+    columns,
+    dot,
+    reflector,
+    times,
+    triangle,
+    triangle_places,
+    unit_normal,
+)
+from .loops import repeat
 from .normals import normals
-from .roots import inner, reflector, square, times, unit_normal
 
 # A zero row of Q has no direction, so it is replaced by one this short beside the factor's scale.
 _SHORTEST_ROW = 1e-8
+# On the edge a radius is 0 but for rounding, which two compiled kernels may do differently. Its
+# sign must not hang on that.
+_ROUNDING = 1e-5
 
 
 class FactorMove(NamedTuple):
-    """Where a factor ended, ∫Σ dt, and the part of each ∫tr(D √Σ dZ) that W drives."""
+    """Where a factor ended, ∫Σ dt, and its martingales, whose means are exactly zero.
+
+    `noise` has the part of each ∫tr(D √Σ dZ) that W drives, and then the martingale part of each
+    entry in the upper triangle of Σ.
+    """
 
     root: Float[Array, "d d paths"]
     integral: Float[Array, "d d paths"]
-    noise: Float[Array, "pairs paths"]
+    noise: Float[Array, "martingales paths"]
 
 
 def advance_factor(
@@ -47,7 +64,7 @@ def advance_factor(
     seed: UInt64[Array, ""],
     most_steps: int | None,
 ) -> FactorMove:
-    """Move a factor over `length` years in `steps` steps, under the measure of its own `M`.
+    """Move a factor over `length` of its own years in `steps` steps, under the measure of its `M`.
 
     `loadings` holds the D of each FX rate. A static bound `most_steps` allows reverse-mode
     derivatives; without one a single compilation serves any number of steps.
@@ -58,50 +75,57 @@ def advance_factor(
     rows = _nonzero_rows(factor) * root_step
     frames = jax.vmap(_frame)(rows)
     exposures = jnp.einsum("pa,cab->pbc", factor.R, loadings) * root_step
+    (i, j), identity = np.triu_indices(d), np.eye(d)[None]
+    entries = identity[..., i] * rows[:, None, j] + identity[..., j] * rows[:, None, i]
+    exposures = jnp.concatenate([exposures, entries], axis=2)
 
-    def one_step(index: Int[Array, ""], move: FactorMove) -> FactorMove:
-        def one_row(turn: Array | int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def one_step(index: Int[Array, ""], carry: tuple[Rows, Entries, Entries]) -> tuple:
+        def one_row(turn: Array | int, carry: tuple[Rows, Entries]) -> tuple[Rows, Entries]:
             p = jnp.where(index % 2 == 0, turn, d - 1 - turn)
-            draws = normals(seed, index * d + turn, root.shape[1:])
+            draws = [normals(seed, (index * d + turn) * d + n, root.shape[2:]) for n in range(d)]
             moved, martingale = _along_row(carry[0], rows[p], frames[p], factor.beta, draws)
-            return moved, carry[1] + inner(exposures[p][:, :, None], martingale[:, None])
+            (gains,) = times([martingale], exposures[p])
+            return moved, [a + b for a, b in zip(carry[1], gains, strict=True)]
 
-        carry = times(move.root, before), move.noise
-        row = jax.checkpoint(one_row, prevent_cse=False)
-        moved, noise = one_row(0, carry) if d == 1 else jax.lax.fori_loop(0, d, row, carry)
+        moved, integral, noise = carry
+        row, start = jax.checkpoint(one_row, prevent_cse=False), (times(moved, before), noise)
+        moved, noise = one_row(0, start) if d == 1 else jax.lax.fori_loop(0, d, row, start)
         moved = times(moved, after)
-        return FactorMove(moved, move.integral + square(moved), noise)
+        return moved, [a + b for a, b in zip(integral, triangle(moved), strict=True)], noise
 
-    start = FactorMove(root, 0.5 * square(root), jnp.zeros((len(loadings), root.shape[-1])))
-    end = _repeat(one_step, steps, start, most_steps)
-    return end._replace(integral=step * (end.integral - 0.5 * square(end.root)))
+    first = [list(row) for row in root]
+    zeros = [jnp.zeros(root.shape[2:])] * exposures.shape[2]
+    start = first, [0.5 * entry for entry in triangle(first)], zeros
+    last, integral, noise = repeat(one_step, steps, start, most_steps)
+    integral = step * (jnp.stack(integral) - 0.5 * jnp.stack(triangle(last)))
+    return FactorMove(jnp.array(last), integral[triangle_places(d)], jnp.stack(noise))
 
 
 def _along_row(
-    root: Float[Array, "d d paths"],
+    root: Rows,
     row: Float[Array, " d"],
     frame: Float[Array, "d d"],
     beta: Float[Array, ""],
-    draws: Float[Array, "d paths"],
-) -> tuple[Float[Array, "d d paths"], Float[Array, "d paths"]]:
+    draws: Entries,
+) -> tuple[Rows, Entries]:
     """The new U and the increment of Y, over unit time."""
-    turned = times(root, frame)
-    normal = unit_normal(turned[:, 1:])
-    radius = inner(normal, turned[:, 0])
-    normal = normal * jnp.where(radius < 0, -1.0, 1.0)[None]
-    radial_draw = inner(normal, draws)
-    radial = bessel_increment(
-        jnp.where(radius < 0, -radius, radius), jnp.maximum(beta - len(row) + 1, 0), radial_draw
-    )
-    increment = draws + normal * (radial - radial_draw)[None]
-    excess = 0.5 * (inner(increment, increment) - beta)
-    martingale = inner(root, increment[:, None]) + excess[None] * row[:, None]
-    return root + increment[:, None] * row[None, :, None], martingale
+    along, *across = columns(times(root, frame))
+    normal = unit_normal(across) if across else [jnp.ones_like(draws[0])]
+    radius = dot(normal, along)
+    sign = jnp.where(radius < -_ROUNDING, -1.0, 1.0)
+    radial_draw = sign * dot(normal, draws)
+    radial = bessel_increment(sign * radius, jnp.maximum(beta - len(row) + 1, 0), radial_draw)
+    change = sign * (radial - radial_draw)
+    increment = [draw + entry * change for draw, entry in zip(draws, normal, strict=True)]
+    excess = 0.5 * (dot(increment, increment) - beta)
+    martingale = [dot(u, increment) + excess * q for u, q in zip(columns(root), row, strict=True)]
+    pairs = zip(root, increment, strict=True)
+    return [[u + e * q for u, q in zip(us, row, strict=True)] for us, e in pairs], martingale
 
 
 def _frame(row: Float[Array, " d"]) -> Float[Array, "d d"]:
     """Columns q/|q|², then an orthonormal basis of the directions across q."""
-    mirror = reflector(row)
+    mirror = jnp.stack(reflector(list(row)))
     across = jnp.eye(len(row)) - jnp.outer(mirror, mirror)
     return across.at[:, 0].set(row / (row @ row))
 
@@ -123,22 +147,3 @@ def _half_drifts(drift: Float[Array, "d d"]) -> tuple[Float[Array, "d d"], Float
     series = jnp.array([[128, 64, -16, 8, -5], [128, 64, 48, 40, 35]]) / 128
     before, after = jnp.tensordot(series, powers, 1)
     return before, after
-
-
-def _repeat(
-    step: Callable[[Array, FactorMove], FactorMove],
-    count: Array,
-    start: FactorMove,
-    most: int | None,
-) -> FactorMove:
-    if most is None:
-        return jax.lax.fori_loop(0, count, step, start)
-
-    # Inside the branch and around it: either alone would keep copies of all that a step reads.
-    remade = jax.checkpoint(step, prevent_cse=False)
-
-    @functools.partial(jax.checkpoint, prevent_cse=False)
-    def unless_done(index: Array, move: FactorMove) -> FactorMove:
-        return jax.lax.cond(index < count, remade, lambda _, same: same, index, move)
-
-    return jax.lax.fori_loop(0, most, unless_done, start)
