@@ -117,14 +117,18 @@ class Instrument:
         names = tuple(field.name for field in dataclasses.fields(cls))  # type: ignore[arg-type]
 
         def flatten(instrument: Instrument) -> tuple[list[Any], tuple[Any, ...]]:
-            values = [(name, getattr(instrument, name)) for name in names]
-            static = tuple(item for item in values if _is_static(item[1]))
-            return [value for _, value in values if not _is_static(value)], static
+            # A transformation may put None or a bool in place of a number, which stays a leaf.
+            fields = vars(instrument)
+            traced = fields.get("_traced") or [n for n in names if not _is_static(fields[n])]
+            static = tuple((name, fields[name]) for name in names if name not in traced)
+            return [fields[name] for name in traced], static
 
         def unflatten(static: tuple[Any, ...], numbers: Any) -> Instrument:
             instrument, known = object.__new__(cls), dict(static)
-            traced = zip((name for name in names if name not in known), numbers, strict=True)
-            vars(instrument).update(known, **dict(traced))
+            traced = [name for name in names if name not in known]
+            vars(instrument).update(
+                known, _traced=traced, **dict(zip(traced, numbers, strict=True))
+            )
             return instrument
 
         _unregistered.append((cls, flatten, unflatten))

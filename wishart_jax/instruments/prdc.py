@@ -92,7 +92,7 @@ class Prdc(Instrument):
             redemption=1.0,
             can_exercise=can_call,
             exercise_value=1.0,
-            features=[*notes, ends[0], now.bonds[1], now.bonds[-1], later[2]],
+            features=[*notes, now.bonds[1], now.bonds[-1], later[2]],
             controls=[*coupons, 1.0 * is_last],
         )
 

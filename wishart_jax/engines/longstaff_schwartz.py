@@ -1,0 +1,176 @@
+"""The exercise rule and the hedge, fitted backwards on paths of their own.
+
+This is Longstaff and Schwartz's regression, hedged as by Potters, Bouchaud and Sestovic (2001). On
+each date the value of carrying on is regressed both on functions of the state and on such functions
+times the next period's surprises. The first part decides the exercise. The second has mean zero: it
+takes most of the noise out of the regression, and later out of the price.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, ArrayLike, Int, UInt64
+
+from ..model.model import Model
+from ..simulation.driver import Dynamics, Scenarios
+from ..simulation.estimate import CHUNK, over_chunks
+from .paths import chunks_of_paths
+from .rule import Basis, Policy, Rule, Scaling, bounded
+from .stacks import Grid, Stack, Tables
+from .visit import Date, features, first_memory, row, surprises, visit
+from .walk import side_of
+
+_MOST_BYTES = 2**30
+_VALUE_PENALTY = 1e-3
+# A surprise that the sample has hardly seen, such as a rare escape from zero, is not hedged.
+_HEDGE_PENALTY = 0.02
+# Paths count for less where the trade has ended, or is this many deviations into exercise.
+_ENDED_WEIGHT, _FOCUS = 0.05, 0.5
+_OUTLYING = 3.0
+# The share of the paths at either end that a mean and a deviation are not left to.
+_TAIL = 0.002
+# A feature that varies less than this share of its size is a constant with rounding noise on it.
+_CONSTANT = 1e-9
+
+
+class _Record(NamedTuple):
+    """One date of the training paths, or all of them."""
+
+    deflator: Any
+    paid: Any
+    ends: Any
+    can_exercise: Any
+    exercise_value: Any
+    features: Any
+    surprises: Any
+
+
+def fit_policy(
+    model: Model,
+    grid: Grid,
+    dynamics: Dynamics,
+    trade: Stack,
+    tables: Tables,
+    seed: UInt64[ArrayLike, ""],
+    chunks: int,
+) -> Policy:
+    """For one trade whose dates are the grid's, on `chunks` of paths or all that fit in memory."""
+    entries, factor_entries = _entries(model, trade.instrument.currencies)
+    count, parts = int(np.asarray(trade.count)), []
+    for indices, paths in chunks_of_paths(grid, dynamics, seed, chunks):
+        found = jax.device_get(over_chunks(_record, paths, trade, tables, entries))
+        parts += [
+            _Record._make(x[n, :count] for x in found) for n in np.flatnonzero(indices < chunks)
+        ]
+        if sum(x.nbytes for x in found) / len(indices) * len(parts) > _MOST_BYTES:
+            break
+
+    def on(date: int) -> _Record:
+        return _Record._make(
+            np.concatenate([x[date] for x in xs], -1) for xs in zip(*parts, strict=True)
+        )
+
+    unended = np.concatenate([np.cumprod(1 - part.ends, 0) for part in parts], -1)
+    end, rules, later = on(count - 1), [], np.zeros(len(parts) * CHUNK)
+    side, raw = side_of(trade), later
+    with np.errstate(all="ignore"):
+        for date in range(count - 1, -1, -1):
+            start = on(date)
+            if date < count - 1:
+                growth = end.deflator / start.deflator
+                later, raw = (growth * (end.paid + (1 - end.ends) * x) for x in (later, raw))
+            # An error counts for what it is worth today. Where a rate has soared, the spot and the
+            # coupons may be 1e10 times the usual and the deflator as small.
+            worth = 1 / (1 + (np.median(start.deflator) / start.deflator) ** 2)
+            weights = np.maximum(unended[date], _ENDED_WEIGHT) * worth
+            rule, fitted, later = _fit_date(
+                start, end.surprises, later, raw, weights, side, len(entries)
+            )
+            exercised = start.can_exercise * (side * (start.exercise_value - fitted) > 0) > 0
+            later, raw = (np.where(exercised, start.exercise_value, x) for x in (later, raw))
+            rules.append(rule)
+            end = start
+        first = end.deflator * (end.paid + (1 - end.ends) * later)
+        ones = np.ones((1, len(first)))
+        holdings = _hedged_fit(ones, ones, end.surprises, first, ones[0])[1][:, 0]
+    rules = rules[::-1] + rules[:1] * (len(np.asarray(trade.places)) - count)
+    stacked = jax.tree.map(lambda *x: np.stack(x), *rules)
+    return Policy(stacked, holdings, entries, np.int64(factor_entries))
+
+
+def _entries(model: Model, currencies: tuple[str, ...]) -> tuple[Int[np.ndarray, " _"], int]:
+    """The entries of the state that matter to these currencies, and how many are the factors'."""
+    count = sum(f.dimension * (f.dimension + 1) // 2 for f in model.factors)
+    owners = () if model.gaussian is None else model.gaussian.owners
+    wanted = {model.index(currency) for currency in currencies}
+    own = [count + n for n, owner in enumerate(owners) if model.index(owner) in wanted]
+    return np.array([*range(count), *own], int), count
+
+
+def _record(paths: Scenarios, trade: Stack, tables: Tables, entries: Array) -> _Record:
+    def step(last: tuple[Any, Scenarios], item: tuple[Date, Scenarios]) -> tuple[Any, _Record]:
+        (memory, before), (date, now) = last, item
+        memory, flows = visit(trade.instrument, memory, tables.log_spots, date, before, now)
+        known = features(memory, flows, tables.log_spots, now, entries)
+        paid = flows.cash + flows.ends * flows.redemption
+        terms = flows.ends, flows.can_exercise, flows.exercise_value
+        return (memory, now), _Record(
+            now.deflator, paid, *terms, known, surprises(before, now, entries)
+        )
+
+    start = first_memory(trade.instrument, CHUNK), row(paths, 0)
+    return jax.lax.scan(step, start, (Date.all_of(trade, tables), row(paths, slice(1, None))))[1]
+
+
+def _fit_date(
+    start: _Record, moves: Any, target: Any, raw: Any, weights: Any, side: int, entries: int
+) -> tuple[Rule, Any, Any]:
+    """The rule on one date, its values on these paths, and `target` less the hedge's gain."""
+    scaling = _scaling(start.features, weights)
+    standard = scaling(start.features)
+    # Far out, the target's noise grows with the features, and the basis no longer follows them.
+    weights = weights / (1 + (standard**2).mean(0) / _OUTLYING**2)
+    linear = bounded(standard)
+    first_terms = np.pad(linear, ((1, 0), (0, 0)), constant_values=1.0)
+    gain = target - start.exercise_value
+    first = _hedged_fit(first_terms, first_terms[:1], moves, gain, weights)[0]
+    # Where exercise is sure, the value of carrying on need not be known well.
+    guess = first @ first_terms
+    depth = np.maximum(-side * start.can_exercise * guess * _scaling(guess, weights).gain, 0)
+    weights = weights / (1 + (depth / _FOCUS) ** 2)
+    basis = Basis(scaling, first[1:], _scaling(first[1:] @ linear, weights))
+    terms, holdings = basis(start.features, entries)
+    value, hedge = _hedged_fit(terms, holdings, moves, target, weights)
+    limits = np.array([raw.min(), raw.max()])
+    hedged = target - ((hedge @ holdings) * moves).sum(0)
+    return Rule(basis, value, limits, hedge), (value @ terms).clip(*limits), hedged
+
+
+def _hedged_fit(
+    terms: Any, holdings: Any, moves: Any, target: Any, weights: Any
+) -> tuple[Any, Any]:
+    """Ridge regression on the terms, whose first is 1, and on each holding times each move."""
+    shares = weights / weights.sum()
+    gains = _scaling(moves, weights).gain
+    level, count = shares @ target, len(terms)
+    design = np.empty((count + len(moves) * len(holdings), len(target)))
+    roots = np.sqrt(shares)
+    np.multiply(terms, roots, out=design[:count])
+    scaled = (moves * gains[:, None] * roots)[:, None]
+    np.multiply(scaled, holdings[None], out=design[count:].reshape(len(moves), *holdings.shape))
+    penalties = np.repeat([_VALUE_PENALTY, _HEDGE_PENALTY], [count, len(design) - count])
+    gram, moments = design @ design.T + np.diag(penalties**2), design @ ((target - level) * roots)
+    # What is not finite stays so, and is refused with the price.
+    fitted = np.linalg.solve(np.where(np.isfinite(gram), gram, np.eye(len(gram))), moments)
+    fitted[0] += level
+    return fitted[:count], fitted[count:].reshape(len(moves), len(holdings)) * gains[:, None]
+
+
+def _scaling(values: Any, weights: Any) -> Scaling:
+    shares, ends = weights / weights.sum(), np.quantile(values[..., :4096], [_TAIL, 1 - _TAIL], -1)
+    values = np.clip(values, *ends[..., None])
+    centre = values @ shares
+    spread = np.sqrt((values - centre[..., None]) ** 2 @ shares)
+    varies = spread > _CONSTANT * np.abs(centre) + 1e-100
+    return Scaling(centre, np.where(varies, 1 / np.where(varies, spread, 1.0), 0.0))
