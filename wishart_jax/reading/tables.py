@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -156,6 +156,8 @@ def _rows(records: Iterable[tuple[int, Sequence[str]]]) -> tuple[Row, ...]:
     return tuple(rows)
 
 
+# A feed repeats its dates and tickers, and its rows then share one copy of each.
+@lru_cache(maxsize=16384, typed=True)
 def _trimmed(cell: str) -> str:
     if type(cell) is not str:
         return cell
