@@ -74,7 +74,7 @@ class Solver(eqx.Module):
         return Run._make([point, *unknown, state])
 
 
-@jit
+@jit(effort=1, one_thread=True)
 def advance(
     solver: Solver, problem: Problem, run: Run, units: ArrayLike, tolerance: ArrayLike
 ) -> Run:

@@ -160,9 +160,7 @@ class GaussianRates(Part):
         exposures = duration(self.reversion * tenor, jnp.ones(()))
         weights = jnp.concatenate([fx, (rates @ self.ownership(currencies)) * exposures])
         rows = jnp.concatenate([self.A, self.vol])
-        return (weights[:, None, None] * in_piece(self.times, time)[None, :, None] * rows).sum(
-            (0, 1)
-        )
+        return weights @ jnp.einsum("p,npz->nz", in_piece(self.times, time), rows)
 
     def check(self, currencies: tuple[str, ...]) -> None:
         known = ", ".join(currencies)

@@ -195,6 +195,8 @@ def _options(effort: int, one_thread: bool = False) -> dict[str, Any]:
         "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
         # The older emitters compile in half the time, and do better on complex numbers.
         "xla_cpu_use_fusion_emitters": effort > FULL_EFFORT,
+        # The library that XLA would hand sums and products to is several times slower at our sizes.
+        "xla_cpu_experimental_ynn_fusion_type": "",
         # It has no effect on a processor with narrower registers.
         "xla_cpu_prefer_vector_width": 512,
     }

@@ -13,6 +13,8 @@ from .scalar_flow import scalar_flow
 from .small_matrices import Matrices
 
 RealNodes = Float[Array, "groups nodes"]
+# From K, S and C to their flow.
+Solve = Callable[[Matrices, Matrices, Matrices], Flow]
 
 
 class Term(eqx.Module):

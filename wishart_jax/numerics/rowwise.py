@@ -5,21 +5,36 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
+
+PerRow = Float[Array, " rows"]
 
 
-def rowwise(function: Callable[[Any], Float[Array, " rows"]], inputs: Any) -> Float[Array, " rows"]:
-    """`function(inputs)`, where row n of the result depends on `leaf[..., n]` of each leaf only.
+def rowwise(
+    function: Callable[[Any, Any], PerRow], own: Any, tables: Any, index: Int[Array, " rows"]
+) -> PerRow:
+    """`function(own, chosen)`, where `chosen` is `leaf[..., index]` of each leaf of `tables`.
 
-    One reverse pass gives every row's gradient, so each further tangent costs a short sum.
+    Row n of the result must depend on `leaf[..., n]` of each argument's leaves only. One reverse
+    pass then gives every row's gradient, and each further tangent costs a short sum.
     """
 
-    def push_forward(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Array, Array]:
-        value, pull_back = jax.vjp(function, *primals)
-        gradients = jax.tree.leaves(pull_back(jnp.ones_like(value)))
-        pairs = zip(gradients, jax.tree.leaves(tangents), strict=True)
-        return value, sum(((g * t).reshape(-1, len(value)).sum(0) for g, t in pairs), 0 * value)
+    def chosen(tables: Any, index: Array) -> Any:
+        return jax.tree.map(lambda leaf: leaf[..., index], tables)
 
-    wrapped = jax.custom_jvp(function)
+    def push_forward(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+        own, tables, index = primals
+        value, pull_back = jax.vjp(function, own, chosen(tables, index))
+        by_own, by_chosen = map(jax.tree.leaves, pull_back(jnp.ones_like(value)))
+        pairs = zip(by_own, jax.tree.leaves(tangents[0]), strict=True)
+        move = sum(((g * t).reshape(-1, len(value)).sum(0) for g, t in pairs), 0 * value)
+        if moves := jax.tree.leaves(tangents[1]):
+            # One matrix product, as gathering each tangent by row would cost more than the value.
+            gradient = jnp.concatenate([g.reshape(-1, 1, len(value)) for g in by_chosen])
+            picked = jax.nn.one_hot(index, moves[0].shape[-1], axis=0)[None] * gradient
+            move += jnp.concatenate([t.ravel() for t in moves]) @ picked.reshape(-1, len(value))
+        return value, move
+
+    wrapped = jax.custom_jvp(lambda own, tables, index: function(own, chosen(tables, index)))
     wrapped.defjvp(push_forward)
-    return wrapped(inputs)
+    return wrapped(own, tables, index)

@@ -23,6 +23,7 @@ from jaxtyping import Array, Float
 
 from ..model.factor import Factor
 from ..model.model import Model
+from ..numerics.riccati import Solve, flow
 from ..numerics.small_matrices import stacked_product
 from .future_bonds import bond_flows
 
@@ -43,13 +44,15 @@ class Quantities(NamedTuple):
     tenor: Float[Array | np.ndarray, " quantities"] | None = None
 
 
-def rate_exposures(model: Model, quantities: Quantities, time: Float[Array, ""]) -> Exposures:
+def rate_exposures(
+    model: Model, quantities: Quantities, time: Float[Array, ""], solve: Solve = flow
+) -> Exposures:
     """For each factor, how each quantity's rate moves with Σ."""
     rate, tenor = jnp.asarray(quantities.rate), quantities.tenor
     short = [f.speed(time) * (rate[:, :, None, None] * f.H[None]).sum(1) for f in model.factors]
     if tenor is None:
         return short
-    solutions = bond_flows(model, jnp.argmax(rate, axis=1), time + 0 * tenor, time + tenor)
+    solutions = bond_flows(model, jnp.argmax(rate, axis=1), time + 0 * tenor, time + tenor, solve)
     is_short = (tenor == 0)[:, None, None]
     scale = -rate.sum(1)[:, None, None] / jnp.where(is_short, 1.0, tenor[:, None, None])
     zero = [scale * jnp.moveaxis(solution.B, -1, 0) for solution in solutions]
@@ -80,10 +83,10 @@ def covariance_terms(
 
 
 def mean_covariance(
-    model: Model, quantities: Quantities, time: Float[Array, ""]
+    model: Model, quantities: Quantities, time: Float[Array, ""], solve: Solve = flow
 ) -> Float[Array, "quantities quantities"]:
     """The covariances at `time`, with each Σ at its mean over the times around it."""
-    exposures = rate_exposures(model, quantities, time)
+    exposures = rate_exposures(model, quantities, time, solve)
     weights, covariance = covariance_terms(model, quantities, exposures, time)
     for factor, weight in zip(model.factors, weights, strict=True):
         covariance += (weight * _mean_state(factor, factor.elapsed(time))[None, None]).sum((2, 3))

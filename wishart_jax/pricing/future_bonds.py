@@ -14,7 +14,7 @@ from ..numerics.compiling import jit
 from ..numerics.contour import flat
 from ..numerics.doubling import Flow
 from ..numerics.precision import as_float
-from ..numerics.riccati import flow
+from ..numerics.riccati import Solve, flow
 from .arguments import numbers
 from .bonds import checked, is_time, shift_integral
 from .transform import Indices, by_dimension, riccati_coefficients
@@ -73,14 +73,18 @@ def split_state(model: Model, state: Any) -> tuple[tuple[Array, ...], Array | No
 
 
 def bond_flows(
-    model: Model, currency: Indices, start: Float[Array, " rows"], end: Float[Array, " rows"]
+    model: Model,
+    currency: Indices,
+    start: Float[Array, " rows"],
+    end: Float[Array, " rows"],
+    solve: Solve = flow,
 ) -> list[Flow]:
     """Each factor's flow for a bond from `start` to `end`, in one currency or in one a row."""
     solutions = {}
     for factors in by_dimension(model):
         rates = riccati_coefficients(model, factors, currency, currency)[0].transpose(2, 3, 4, 1, 0)
         own = jnp.stack([factor.elapsed(end) - factor.elapsed(start) for factor in factors])
-        solution = flow(*(flat(rates[n] * own[None, None]) for n in (0, 2, 3)))
+        solution = solve(*(flat(rates[n] * own[None, None]) for n in (0, 2, 3)))
         by_factor = [jnp.split(part, len(factors), axis=-1) for part in solution]
         solutions[factors[0].dimension] = map(Flow, *by_factor)
     return [next(solutions[factor.dimension]) for factor in model.factors]

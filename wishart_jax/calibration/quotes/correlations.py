@@ -101,10 +101,11 @@ class Correlations(QuoteKind):
         import jax
         import jax.numpy as jnp
 
+        from ...numerics.cayley import rough_flow
         from ...pricing.covariance import Quantities, mean_covariance
 
         quantities = Quantities(packed.fx, 0 * packed.fx, packed.rate, packed.tenor)
-        by_time = jax.vmap(lambda time: mean_covariance(model, quantities, time))
+        by_time = jax.vmap(lambda time: mean_covariance(model, quantities, time, rough_flow))
         covariances, (time, a, b) = by_time(jnp.array(_HORIZONS)), packed.places.T
         variances = covariances[time, a, a] * covariances[time, b, b]
         return covariances[time, a, b] * jax.lax.rsqrt(variances + 1e-30)

@@ -58,11 +58,13 @@ def legs(
 def normal_vols(model: "Model", options: Options, exact: bool) -> "Float[Array, ' rows']":
     import jax.numpy as jnp
 
+    from ...numerics.cayley import rough_flow
+    from ...numerics.riccati import flow
     from ...pricing.coupon_bonds import stream_time_value
     from ...pricing.rate_vols import Optionlets, flat_normal_vol
 
     currency, times, values, places, annuity, distance = map(jnp.asarray, options)
-    nodes = _CHECKING_NODES if exact else _FITTING_NODES
-    time_values = stream_time_value(model, currency, times, values, nodes)
+    method = (_CHECKING_NODES, flow) if exact else (_FITTING_NODES, rough_flow)
+    time_values = stream_time_value(model, currency, times, values, *method)
     totals = jnp.where(annuity > 0, time_values[places], 0).sum(1) + _LEAST_TIME_VALUE
     return flat_normal_vol(Optionlets(times[places, 0], annuity, 0 * distance, distance), totals)
