@@ -34,7 +34,7 @@ def rmse_bp(folder, kind):
         ([EXAMPLE, "--rate-vol", "100"], "0.01 is 100 bp"),
         ([EXAMPLE, "--weight", "ATM"], "--weight takes"),
         ([EXAMPLE, "--start", EXAMPLE], "not valid JSON"),
-        ([EXAMPLE, "--start", EXAMPLE.with_name("model.json")], "currencies USD, EUR, JPY"),
+        ([EXAMPLE, "--start", EXAMPLE.with_name("triangle-model.json")], "currencies USD, EUR, JPY"),
         ([EXAMPLE, "--out", EXAMPLE], "cannot be a folder"),
     ],
 )

@@ -139,7 +139,7 @@ def fit_and_write(
 
     Effort(**effort)
     selection = select_for_file(market, settings, start and read_model_document(start))
-    _prepare_folder(out)
+    prepare_folder(out)
     for note in (*market.notes, *selection.notes()):
         print(f"note: {note}", file=sys.stderr)
 
@@ -159,7 +159,7 @@ def fit_and_write(
     print(f"Wrote {', '.join(_OUTPUTS)} in {out}")
 
 
-def _prepare_folder(out: Path) -> None:
+def prepare_folder(out: Path) -> None:
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
