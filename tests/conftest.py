@@ -16,6 +16,10 @@ if version("jaxlib").startswith("0.10."):
 
 import jax
 
+from tests import comparisons, shapes
+
+comparisons.install()
+shapes.install()
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
