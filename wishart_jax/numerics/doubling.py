@@ -92,7 +92,7 @@ def doubled(flow: Flow, active: Array) -> Flow:
     )
 
 
-def most(counts: Int[Array, " batch"]) -> Int[Array, ""]:
+def most(counts: Int[Array, "..."]) -> Int[Array, ""]:
     """The length of the doubling loop, shared by all members of a `vmap`."""
     return unvmap_max(jnp.max(counts, initial=0))
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Inexact
 
 from .elementary import reciprocal
 
-Matrices = Inexact[Array, "_ _ batch"]
+Matrices = Inexact[Array, "_ _ #batch"]
 Scalars = Inexact[Array, " batch"]
 
 

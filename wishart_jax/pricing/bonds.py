@@ -18,7 +18,7 @@ from .transform import bond_exponent
 
 Times = Float[Array, "*shape"]
 # A currency's position. Where it is traced, all currencies share one compilation.
-Index = int | np.integer | Int[Array, ""]
+Index = int | np.integer | Int[Array, "..."]
 
 # Below this maturity, about a second, a zero rate is the short rate.
 _INSTANT = 3e-8

@@ -146,7 +146,7 @@ def rate_correlation(
     Example:
         >>> model = wj.paper_model()
         >>> round(float(wj.rate_correlation(model, "USD", "EUR")), 3)
-        RC
+        0.996
     """
     return _measured(
         _correlation, model, [_rate(model, currency), _rate(model, other)], state, time, tenor
@@ -178,7 +178,7 @@ def rate_fx_correlation(
     Example:
         >>> model = wj.paper_model()
         >>> round(float(wj.rate_fx_correlation(model, "USD", "EURUSD")), 3)
-        RF
+        0.102
     """
     return _measured(
         _correlation, model, [_rate(model, currency), _fx(model, pair)], state, time, tenor
@@ -210,7 +210,7 @@ def rate_variance_correlation(
     Example:
         >>> model = wj.paper_model()
         >>> round(float(wj.rate_variance_correlation(model, "USD", "EURUSD")), 3)
-        RV
+        0.395
     """
     return _measured(
         _correlation, model, [_rate(model, currency), _variance(model, pair)], state, time, tenor
