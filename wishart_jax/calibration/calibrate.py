@@ -31,6 +31,7 @@ from .settings import DEFAULT, Effort
 from .solver import Solver
 from .starts import random_start
 from .template import with_curves
+from .workers import one_blas_thread
 
 Start = Model | Fit | str | os.PathLike[str] | None
 
@@ -153,7 +154,7 @@ def calibrate_many(
     if searches and searches[0].starts > 1:
         _compile_check_meanwhile(searches[0])
     try:
-        with shown_progress(progress) as show:
+        with shown_progress(progress) as show, one_blas_thread():
             run_searches(searches, show)
     except KeyboardInterrupt:
         if any(search.best is None for search in searches):

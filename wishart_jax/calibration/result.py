@@ -25,6 +25,7 @@ from .selection import Selection
 from .settings import Settings, bounded_number
 from .solver import Status
 from .template import build_template
+from .workers import one_blas_thread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,7 +86,8 @@ class Fit(Measurement):
     def undetermined(self) -> list[Direction]:
         """The directions in parameter space that the quotes leave open."""
         rows = [row for own in searched_rows(self.selection).values() for row in own]
-        return undetermined_directions(self._problem, np.isinf([row.slack for row in rows]))
+        with one_blas_thread():
+            return undetermined_directions(self._problem, np.isinf([row.slack for row in rows]))
 
     def quote_vega(self, gradient: Model, *, pull: float = vega.VEGA_PULL) -> dict[str, np.ndarray]:
         """A price's derivative by each quote that was fitted.
@@ -104,7 +106,8 @@ class Fit(Measurement):
         pull = bounded_number("pull", pull, 0.01, 1e6, "Leave it out for the default")
         slopes = vega.flat_gradient(self.model, gradient)
         if pull not in self._moves:
-            self._moves[pull] = vega.parameters_by_quote(self.selection, self._problem, pull)
+            with one_blas_thread():
+                self._moves[pull] = vega.parameters_by_quote(self.selection, self._problem, pull)
         names, moves = self._moves[pull]
         return dict(zip(names, np.moveaxis(slopes @ moves, -1, 0), strict=True))
 

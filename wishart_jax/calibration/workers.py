@@ -1,5 +1,7 @@
 """Advancing many runs at once, on whatever cores or devices there are."""
 
+import contextlib
+import functools
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -7,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import threadpoolctl
 from jaxtyping import Array, ArrayLike
 
 from ..numerics.sharding import sharded_map
@@ -22,6 +25,19 @@ class Task(NamedTuple):
     run: Run
     units: ArrayLike
     tolerance: ArrayLike
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
+    """BLAS threads spin while they wait, which on busy cores makes a step eight times slower."""
+    return _blas().limit(limits=1)
+
+
+@functools.cache
+def _blas() -> threadpoolctl.ThreadpoolController:
+    # JAX factorises with SciPy's BLAS, which must be loaded to be found.
+    import scipy.linalg.cython_lapack  # noqa: F401
+
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
 def advance_all(solver: Solver, tasks: Sequence[Task]) -> Iterator[tuple[int, Run]]:
