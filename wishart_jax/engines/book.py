@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from ..instruments.instrument import Instrument
 from ..model.model import Model
-from .formulas.ledger import Column
+from .formulas.entries import Column
 from .formulas.own import own_function, own_values
 from .formulas.values import Values, portfolio_function, portfolio_values
 from .sampling import Sampling

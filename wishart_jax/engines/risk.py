@@ -9,7 +9,7 @@ import numpy as np
 from ..model.gaussian import GaussianRates
 from ..model.model import Model
 from .book import BookValues, Derivatives
-from .formulas.ledger import Column
+from .formulas.entries import Column
 
 Risk = dict[str, Column]
 QuoteVega = Callable[[Model], Mapping[str, Any]]

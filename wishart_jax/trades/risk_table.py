@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engines.formulas.ledger import Column
+from ..engines.formulas.entries import Column
 from ..engines.risk import PAIR_PREFIXES
 
 COLUMNS = ("trade", "kind", "bucket", "value", "std_error", "currency", "unit")

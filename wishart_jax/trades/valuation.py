@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..engines.formulas.ledger import Column
+from ..engines.formulas.entries import Column
 from ..engines.risk import PAIR_PREFIXES
 from ..model.model import Model
 from .options import common_currency, reporting_currency

@@ -1,4 +1,4 @@
-"""The three formulas that value a ledger, on blocks of a fixed shape.
+"""The three formulas that value portfolios, on blocks of a fixed shape.
 
 Currencies are arguments here, not constants, so each formula compiles once for any book.
 """

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 from ...instruments.instrument import Instrument, register_pytrees
 from ...model.model import Model
 from ...numerics.compiling import jit
-from .ledger import Column
+from .entries import Column
 from .values import DAY, Values
 
 _AT_ONCE = 4

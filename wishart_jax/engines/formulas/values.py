@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from ...instruments.portfolio import Portfolio
 from ...model.model import Model
 from . import kernels
-from .ledger import Column, Ledger
+from .entries import Column, Entries
 
 DAY = 1 / 365
 
@@ -42,17 +42,17 @@ def portfolio_values(
     model: Model, currencies: Sequence[Sequence[str]], portfolios: Sequence[Portfolio], risk: bool
 ) -> Values:
     """Each portfolio's value in the first of its `currencies`."""
-    ledger = Ledger.of(model.currencies, [own[0] for own in currencies], portfolios)
-    legs, values = _entry_values(model, ledger)
-    weight = ledger.weight / np.asarray(model.spots)[ledger.homes[ledger.owner]]
+    entries = Entries.of(model.currencies, [own[0] for own in currencies], portfolios)
+    legs, values = _entry_values(model, entries)
+    weight = entries.weight / np.asarray(model.spots)[entries.homes[entries.owner]]
 
     def total(column: Column) -> Column:
-        return np.bincount(ledger.owner, weight * column, len(portfolios)).astype(float)
+        return np.bincount(entries.owner, weight * column, len(portfolios)).astype(float)
 
     if not risk:
         return Values(total(values))
-    gradient, curvature = _derivatives(model, ledger, legs, values, weight)
-    later = _entry_values(model, ledger.after(DAY))[1]
+    gradient, curvature = _derivatives(model, entries, legs, values, weight)
+    later = _entry_values(model, entries.after(DAY))[1]
     return Values(total(values), gradient, total(curvature), total(later - values) / DAY)
 
 
@@ -60,19 +60,19 @@ def portfolio_function(
     model: Model, currencies: Sequence[Sequence[str]], portfolios: Sequence[Portfolio]
 ) -> Callable[[Model], Float[Array, " portfolios"]]:
     """The same values as a pure function of any model with these currencies."""
-    ledger = Ledger.of(model.currencies, [own[0] for own in currencies], portfolios)
+    entries = Entries.of(model.currencies, [own[0] for own in currencies], portfolios)
 
     def function(model: Model) -> Array:
-        legs = _legs(ledger, kernels.payment_logs(model, ledger.currency, ledger.time), jnp)
+        legs = _legs(entries, kernels.payment_logs(model, entries.currency, entries.time), jnp)
         values = legs[0] - legs[1]
         for kernel, rows, width in _TILES:
-            if tiles := list(ledger.tiles(kernel is kernels.fx_options, rows, width)):
+            if tiles := list(entries.tiles(kernel is kernels.fx_options, rows, width)):
                 places, used = map(np.stack, zip(*tiles, strict=True))
                 price = jax.checkpoint(jax.tree_util.Partial(kernel, model))
-                found = jax.lax.map(price, _tile(ledger, legs, places))
+                found = jax.lax.map(price, _tile(entries, legs, places))
                 values = values.at[places[used]].set(found[used])
-        totals = jax.ops.segment_sum(ledger.weight * values, ledger.owner, len(portfolios))
-        return totals / model.spots[ledger.homes]
+        totals = jax.ops.segment_sum(entries.weight * values, entries.owner, len(portfolios))
+        return totals / model.spots[entries.homes]
 
     return function
 
@@ -85,14 +85,14 @@ def leaf_positions(model: Model) -> Model:
     return structure.unflatten([np.arange(end - x.size, end).reshape(x.shape) for x, end in pairs])
 
 
-def _entry_values(model: Model, ledger: Ledger) -> tuple[Column, Column]:
+def _entry_values(model: Model, entries: Entries) -> tuple[Column, Column]:
     """Today's value of each entry's two legs, and of the entry, in the unit of the spots."""
-    legs = _legs(ledger, _by_payment(kernels.payment_logs, model, ledger), np)
+    legs = _legs(entries, _by_payment(kernels.payment_logs, model, entries), np)
     values, bare = legs[0] - legs[1], _without_curves(model)
     # All are started before any is read, so that Python and XLA work side by side.
     started = [
         (places, used, kernels.option_values(kernel, bare, tile))
-        for kernel, places, used, tile in _tiles(ledger, legs)
+        for kernel, places, used, tile in _tiles(entries, legs)
     ]
     for places, used, found in started:
         values[places] = np.asarray(found)[used]
@@ -100,64 +100,64 @@ def _entry_values(model: Model, ledger: Ledger) -> tuple[Column, Column]:
 
 
 def _derivatives(
-    model: Model, ledger: Ledger, legs: Column, values: Column, weight: Column
+    model: Model, entries: Entries, legs: Column, values: Column, weight: Column
 ) -> tuple[Column, Column]:
     """The gradient of each portfolio, and a² ∂²V/∂a² of each entry in its asset a."""
-    jacobian = _by_payment(kernels.payment_risk, model, ledger)
-    gradient = np.zeros((len(ledger.homes), jacobian.shape[-1]))
+    jacobian = _by_payment(kernels.payment_risk, model, entries)
+    gradient = np.zeros((len(entries.homes), jacobian.shape[-1]))
     positions, bare = leaf_positions(model), _without_curves(model)
     columns = np.concatenate([x.ravel() for x in jax.tree.leaves(_without_curves(positions))])
     by_asset, curvature = legs[0].copy(), np.zeros(len(values))
-    for kernel, places, used, tile in _tiles(ledger, legs):
+    for kernel, places, used, tile in _tiles(entries, legs):
         found = [np.asarray(x)[used] for x in kernels.option_risk(kernel, bare, tile)]
         by_asset[places], curvature[places] = found[:2]
-        where = ledger.owner[places, None], columns[None]
+        where = entries.owner[places, None], columns[None]
         np.add.at(gradient, where, weight[places, None] * found[2])
     # A value is of degree one in its asset and its cash.
     exposures = weight * np.stack([by_asset, values - by_asset])
     for first in range(0, len(values), _ENTRIES_AT_ONCE):
         part = slice(first, first + _ENTRIES_AT_ONCE)
-        asset, cash = jacobian[ledger.payments[:, part]]
-        cash = cash[:, 0] + ledger.projected[part, None] * (cash[:, 1] - asset[:, 1])
+        asset, cash = jacobian[entries.payments[:, part]]
+        cash = cash[:, 0] + entries.projected[part, None] * (cash[:, 1] - asset[:, 1])
         moves = exposures[0, part, None] * asset[:, 0] + exposures[1, part, None] * cash
-        owners, starts = np.unique(ledger.owner[part], return_index=True)
+        owners, starts = np.unique(entries.owner[part], return_index=True)
         gradient[owners] += np.add.reduceat(moves, starts)
-    homes = ledger.homes[ledger.owner]
-    where = ledger.owner, np.asarray(positions.spots)[homes]
+    homes = entries.homes[entries.owner]
+    where = entries.owner, np.asarray(positions.spots)[homes]
     np.add.at(gradient, where, -weight * values / np.asarray(model.spots)[homes])
     return gradient, curvature
 
 
-def _legs(ledger: Ledger, logs: Any, xp: Any) -> Any:
-    asset, cash = logs[ledger.payments]
-    grown = cash[:, 0] + ledger.projected * (cash[:, 1] - asset[:, 1])
-    return ledger.amounts * xp.exp(xp.stack([asset[:, 0], grown]))
+def _legs(entries: Entries, logs: Any, xp: Any) -> Any:
+    asset, cash = logs[entries.payments]
+    grown = cash[:, 0] + entries.projected * (cash[:, 1] - asset[:, 1])
+    return entries.amounts * xp.exp(xp.stack([asset[:, 0], grown]))
 
 
-def _by_payment(kernel: Callable[..., Array], model: Model, ledger: Ledger) -> Column:
-    spare = _PAYMENTS_AT_ONCE - len(ledger.time) % _PAYMENTS_AT_ONCE
+def _by_payment(kernel: Callable[..., Array], model: Model, entries: Entries) -> Column:
+    spare = _PAYMENTS_AT_ONCE - len(entries.time) % _PAYMENTS_AT_ONCE
     currency, time = (
         np.pad(column, (0, spare)).reshape(-1, _PAYMENTS_AT_ONCE)
-        for column in (ledger.currency, ledger.time)
+        for column in (entries.currency, entries.time)
     )
     return np.concatenate([kernel(model, *block) for block in zip(currency, time, strict=True)])
 
 
 def _tiles(
-    ledger: Ledger, legs: Column
+    entries: Entries, legs: Column
 ) -> Iterator[tuple[kernels.Kernel, Column, Column, kernels.Tile]]:
     """Each tile with its formula, its entries and their slots."""
     for kernel, rows, width in _TILES:
-        for places, used in ledger.tiles(kernel is kernels.fx_options, rows, width):
-            yield kernel, places[used], used, _tile(ledger, legs, places)
+        for places, used in entries.tiles(kernel is kernels.fx_options, rows, width):
+            yield kernel, places[used], used, _tile(entries, legs, places)
 
 
-def _tile(ledger: Ledger, legs: Any, places: Column) -> kernels.Tile:
+def _tile(entries: Entries, legs: Any, places: Column) -> kernels.Tile:
     first = places[..., 0]
-    asset, cash = ledger.payments[:, first]
-    currencies = ledger.currency[asset], ledger.currency[cash]
-    times = np.maximum(ledger.time[asset], 0), ledger.expiry[first]
-    return kernels.Tile(*currencies, *times, ledger.side[places], legs[0][places], legs[1][places])
+    asset, cash = entries.payments[:, first]
+    currencies = entries.currency[asset], entries.currency[cash]
+    times = np.maximum(entries.time[asset], 0), entries.expiry[first]
+    return kernels.Tile(*currencies, *times, entries.side[places], legs[0][places], legs[1][places])
 
 
 def _without_curves(model: Model) -> Model:

@@ -11,7 +11,7 @@ from ...instruments.portfolio import Portfolio
 Column = NDArray[Any]
 
 
-class Ledger(NamedTuple):
+class Entries(NamedTuple):
     """The entries of many portfolios, in order.
 
     Attributes:
@@ -38,7 +38,7 @@ class Ledger(NamedTuple):
     @classmethod
     def of(
         cls, currencies: Sequence[str], homes: Sequence[str], portfolios: Sequence[Portfolio]
-    ) -> "Ledger":
+    ) -> "Entries":
         index = {currency: n for n, currency in enumerate(currencies)}
         rows = [
             (weight, side, t if expiry is None else expiry, x, y, index[a], index[c], s, t, grown)
@@ -62,7 +62,7 @@ class Ledger(NamedTuple):
             time=times[distinct // len(index)],
         )
 
-    def after(self, years: float) -> "Ledger":
+    def after(self, years: float) -> "Entries":
         """With every date that much nearer."""
         return self._replace(expiry=np.maximum(self.expiry - years, 0), time=self.time - years)
 
