@@ -16,6 +16,7 @@ if version("jaxlib").startswith("0.10."):
 
 import jax
 
+import wishart_jax as wj
 from tests import comparisons, shapes
 
 comparisons.install()
@@ -29,3 +30,13 @@ def _release_compiled_code():
     """Each kernel is a memory mapping, and a whole suite's would pass Linux's limit on those."""
     yield
     jax.clear_caches()
+
+
+@pytest.fixture
+def kept_programs(monkeypatch):
+    """Share whole programs with other tests and processes. Not for a test that patches the code."""
+    # Programs are kept by JAX's settings, so a subprocess needs the same ones.
+    monkeypatch.setenv("JAX_NUMPY_RANK_PROMOTION", "raise")
+    wj.enable_cache()
+    yield
+    wj.enable_cache(max_bytes=0)

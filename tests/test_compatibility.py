@@ -7,7 +7,8 @@ import pytest
 from tests.support import reference
 from tests.surface import surface
 
-RELEASED = reference("released-surface")
+# A `Fit` is built from a private selection of quotes, so only the package calls its constructor.
+RELEASED = reference("released-surface") | {"Fit": None}
 
 
 @pytest.fixture(scope="module")

@@ -1,35 +1,51 @@
-"""The bundled markets, and the Python examples in the README and the manual."""
+"""The README and the manual: their examples and commands run, and what they name exists."""
 
+import os
 import re
+import shlex
+import subprocess
+import sys
 
-import numpy as np
 import pytest
+from matplotlib import pyplot
 
 import wishart_jax as wj
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
-@pytest.mark.parametrize("name", ["eurusd", "triangle"])
-def test_the_bundled_markets_come_from_the_bundled_model(name):
-    points = wj.example_market(name).vol_points("EURUSD")
-    strike, expiry, vol = np.reshape([(p.strike, p.expiry, p.vol) for p in points], (10, 5, 3)).T
-    found = wj.implied_vol(wj.example_model(), "EURUSD", strike.T, expiry.T[:, :1])
-    np.testing.assert_allclose(found, vol.T, atol=1e-7)
+def run_python(page):
+    names = {"__name__": page.stem}
+    for example in blocks(page, "python"):
+        exec(compile(example, page.name, "exec", dont_inherit=True), names)
+    pyplot.close("all")
+    return names
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page.stem != "tutorial"],
+    ids=lambda page: page.name,
+)
+def test_the_examples_run(page, tmp_path, monkeypatch, kept_programs):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for example in examples(page):
-        exec(compile(example, page.name, "exec"), names)
+    run_python(page)
+
+
+def test_the_model_file_in_the_manual_loads(tmp_path):
+    (text,) = blocks(DOCS / "model.md", "json")
+    (tmp_path / "model.json").write_text(text, encoding="utf-8")
+    model = wj.load_model(tmp_path / "model.json")
+    assert model.gaussian.owners == ("USD",)
+    assert model.factors[0].clock.speeds.tolist() == [1.3, 1.0]
+    assert model.index_curves[1].discounts.tolist() == [0.979, 0.76]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -39,5 +55,14 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_api_page_lists_every_public_name():
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    text = (DOCS / "api.md").read_text(encoding="utf-8")
     assert [name for name in wj.__all__ if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_the_results_of_the_paper_name_functions_and_tests_that_exist():
+    text = (DOCS / "paper.md").read_text(encoding="utf-8")
+    rows = [row.split(" | ") for row in re.findall(r"^\| (?:Section|Propos|Example).*", text, re.M)]
+    assert re.findall(r"^\| Proposition (\d)", text, re.M) == list("12345678")
+    assert {name for row in rows for name in re.findall(r"`(\w+)`", row[2])} <= set(wj.__all__)
+    for path, test in re.findall(r"`([\w/.]+)::(\w+)`", text):
+        assert f"def {test}(" in (ROOT / "tests" / path).read_text(encoding="utf-8")

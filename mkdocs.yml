@@ -1,0 +1,69 @@
+site_name: wishart-jax
+site_description: Differentiable pricing and calibration of the multi-currency Wishart model
+# So that the built pages open from the disk, with no server.
+use_directory_urls: false
+exclude_docs: |
+  *.py
+  __pycache__/
+hooks: [docs/build.py]
+watch: [README.md, wishart_jax]
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+extra_css: [style.css]
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            extensions: ["docs/build.py:RunnableExamples"]
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false}
+
+# docs/build.py makes index.md from the README, and adds the reference pages to the last section.
+nav:
+  - Start:
+      - Overview: index.md
+      - tutorial.md
+      - glossary.md
+  - Guide:
+      - model.md
+      - market-data.md
+      - conventions.md
+      - calibration.md
+      - report.md
+      - products.md
+      - simulation.md
+      - batches.md
+      - extending.md
+  - Methods:
+      - paper.md
+      - numerics.md
+      - expansions.md
+      - performance.md
+      - architecture.md
+  - Reference:
+      - api.md
