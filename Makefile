@@ -4,18 +4,29 @@ PYTHON ?= $(shell for p in python3 python python3.13 python3.12 python3.11; do \
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+# Readers, the model and its file, the package's structure, and prices against reference figures.
+QUICK := tests/reading tests/market tests/model $(wildcard tests/test_*.py) tests/pricing \
+	-m "not slow" -k "not pricing or reference"
+
+.PHONY: demo test quick lint docs benchmarks
 
 demo: $(VENV)/.package
 	$(BIN)/wishart-jax demo --out demo
 
 test: $(VENV)/.tools
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+	$(PYTEST) $(TESTS)
+
+quick: $(VENV)/.tools
+	$(PYTEST) $(QUICK)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.tools
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 benchmarks: $(VENV)/.package
 	$(BIN)/python -m benchmarks $(BENCHMARKS)
@@ -29,5 +40,5 @@ $(VENV)/.package: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/.tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[test,notebooks,lint]'
+	$(BIN)/python -m pip install --quiet --editable '.[test,notebooks,lint,docs]'
 	@touch $@

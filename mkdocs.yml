@@ -41,7 +41,7 @@ plugins:
             show_root_heading: true
             show_source: false
             docstring_section_style: list
-            docstring_options: {warn_missing_types: false}
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
 
 # docs/build.py makes index.md from the README, and adds the reference pages to the last section.
 nav:

@@ -68,7 +68,7 @@ def on_page_content(content, **_):
         display = "block" if match[2] == "[" else "inline"
         return match[1] + convert(html.unescape(match[3]), display=display)
 
-    return re.sub(r'(class="arithmatex">)\\([[(])(.*?)\\[])](?=</)', formula, content, flags=re.S)
+    return re.sub(r'(class="arithmatex">)\\([(\[])(.*?)\\[)\]](?=</)', formula, content, flags=re.S)
 
 
 def _linked_to_reference(match):

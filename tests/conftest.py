@@ -8,7 +8,10 @@ import pytest
 if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="wishart-jax-tests-")
     os.environ["JAX_COMPILATION_CACHE_DIR"] = _cache.name
-# These halve its compile time. Later releases of XLA refuse to start on a flag that they lack.
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+# OpenBLAS's idle threads spin, which slows workers that share the cores several times over.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# These halve the compile time. Later releases of XLA refuse to start on a flag that they lack.
 if version("jaxlib").startswith("0.10."):
     os.environ.setdefault(
         "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"

@@ -1,11 +1,14 @@
 """The README and the manual: their examples and commands run, and what they name exists."""
 
+import io
 import os
 import re
 import shlex
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -37,6 +40,30 @@ def run_python(page):
 def test_the_examples_run(page, tmp_path, monkeypatch, kept_programs):
     monkeypatch.chdir(tmp_path)
     run_python(page)
+
+
+@pytest.mark.slow
+def test_the_tutorial_gives_the_same_prices_both_ways(tmp_path, monkeypatch, kept_programs):
+    monkeypatch.chdir(tmp_path)
+    page = DOCS / "tutorial.md"
+    for command in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(command, comments=True)
+        assert program == "wishart-jax"
+        done = subprocess.run(
+            [sys.executable, "-m", "wishart_jax", *arguments],
+            env=os.environ | {"PYTHONPATH": str(ROOT)},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        if "--total" in arguments:
+            printed = pd.read_csv(io.StringIO(done.stdout), index_col="id")
+    names = run_python(page)
+    values = names["values"].to_frame(total=True)
+    assert len(values) == 7
+    np.testing.assert_allclose(values.price, printed.price, rtol=1e-9)
+    assert names["fit"].rmse("vol") < 1e-4
+    assert (tmp_path / "fit" / "report.html").stat().st_size > 10_000
 
 
 def test_the_model_file_in_the_manual_loads(tmp_path):
