@@ -1,5 +1,6 @@
 """The README and the manual: their examples and commands run, and what they name exists."""
 
+import inspect
 import io
 import os
 import re
@@ -84,6 +85,14 @@ def test_links_lead_somewhere(page):
 def test_the_api_page_lists_every_public_name():
     text = (DOCS / "api.md").read_text(encoding="utf-8")
     assert [name for name in wj.__all__ if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_the_api_page_gives_arguments_that_exist():
+    calls = re.findall(r"`(\w+)\(([^`]*)\)`", (DOCS / "api.md").read_text(encoding="utf-8"))
+    for name, arguments in calls:
+        if name != "help":
+            named = set(re.findall(r"(?:^|, )\*?(\w+)", arguments))
+            assert named <= inspect.signature(getattr(wj, name)).parameters.keys(), name
 
 
 def test_the_results_of_the_paper_name_functions_and_tests_that_exist():
