@@ -209,8 +209,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
         selection = Selection(market, Settings.from_record(record["settings"]))
         build_template(selection, model)
         fit = Fit(model, selection, Status(record["status"]), tuple(selection.warnings))
-        # Some dates and conventions have been corrected since version 1, which moves strikes a
-        # little.
+        # Dates and conventions that were corrected since version 1 move its strikes a little.
         allowed = (0.1 if selection.settings.version > 1 else 2.0) * BASIS_POINT
         unchanged = abs(fit._vol_rmse - record["vol_rmse"]) < allowed
     except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -19,8 +19,9 @@ from .starts import random_start, redrawn_start
 from .workers import Task, advance_all
 
 # The units of work of each stage of a race.
-_STAGES = (15, 25, 40, 60)
-_REMATCHES = 2
+_STAGES = (20, 25, 40)
+# A race is followed by one rematch for each this many starts, and two at most.
+_STARTS_PER_REMATCH = 12
 # Runs come back this often, to show progress and so that an interrupt loses little.
 _SLICE = 20
 # Racers stop only when truly still, since a saddle looks much like a minimum.
@@ -53,12 +54,15 @@ class Search:
     ) -> "Search":
         """With an effort that suits the market and the optimiser, where none is given."""
         quick, pair = solver.steps_per_unit == 1, len(selection.currencies) == 2
-        cold_starts = 4 if not quick else 24 if pair else 32
+        model = problem.parameterisation.template
+        # Gaussian rates and clocks make each step dearer, and good minima far easier to find.
+        is_plain = not model.parts and not any(factor.clock for factor in model.factors)
+        cold_starts = (24 if pair else 32) if is_plain else (8 if pair else 16)
         return cls(
             *(selection, problem, solver, np.asarray(problem.start) if warm else None, effort.seed),
-            starts=effort.starts or (1 if warm else cold_starts),
+            starts=effort.starts or (1 if warm else cold_starts if quick else 4),
             max_steps=effort.max_steps or 600 * solver.steps_per_unit,
-            tolerance=effort.tolerance or (2e-3 if warm else 2e-4),
+            tolerance=effort.tolerance or (2e-4 if is_plain and not warm else 2e-3),
         )
 
     def status(self) -> Status:
@@ -114,7 +118,7 @@ class Search:
     def _races(self) -> list[int]:
         if self.starts == 1:
             return []
-        rematches = _REMATCHES if self.starts >= 8 else 0
+        rematches = min(self.starts // _STARTS_PER_REMATCH, 2)
         return [self.starts] + [self.starts // 2] * rematches
 
     def _slices(self, units: int, tolerance: float) -> Iterator[list[tuple[int, int, float]]]:

@@ -23,6 +23,8 @@ def random_start(
     bands = (rng.permutation(sum(dimensions)) + rng.random(sum(dimensions))) / sum(dimensions)
     speeds = np.split(0.05 * 60.0**bands, np.cumsum(dimensions))[:-1]
     factors = [_random_factor(rng, own, len(currencies), mapping.least_beta) for own in speeds]
+    if layout.gaussian is not None:
+        _give_roles(factors, rng)
     point, rate_vols = np.zeros(len(layout.names) + 1), _rate_vols(selection, currencies)
     shares = (1.0, 0.95) if layout.gaussian is None else (_WISHART_RATE_SHARE, _WISHART_FX_SHARE)
     if factors:
@@ -119,6 +121,24 @@ def _random_factor(
         "A": loadings[0],
         "H": roots @ roots.swapaxes(-1, -2),
     }
+
+
+def _give_roles(factors: list[Blocks], rng: np.random.Generator) -> None:
+    """Make each scalar factor the smile of one currency, as good fits have it.
+
+    A factor that starts weak, or leaning against the market's skew, is switched off in the first
+    steps and never comes back. So all start with like shares of the FX variance, and little lean.
+    """
+    scalars = [factor for factor in factors if len(factor["M"]) == 1]
+    for turn, factor in enumerate(scalars, rng.integers(len(factors[0]["A"])) if factors else 0):
+        factor["A"] = 0.07 * factor["A"]
+        factor["A"][turn % len(factor["A"])] += 1
+        factor["beta"] = np.array(rng.uniform(0.1, 0.3))
+        factor["M"], factor["Q"] = rng.uniform([[[-0.5]], [[1.2]]], [[[-0.1]], [[2.2]]])
+    for factor in factors:
+        spread = factor["A"] - factor["A"].mean(0)
+        factor["A"] = spread / np.linalg.norm(spread) * len(factor["M"]) ** 0.4
+        factor["R"] = 0.2 * factor["R"]
 
 
 def _match_vols(

@@ -26,8 +26,9 @@ def errors(fit: Measurement) -> Table:
                 sizes = [size for own_name, size in chosen if name in (None, own_name)]
                 label = f"{name or 'all'} {kind.title}" + " (not fitted)" * (not fitted)
                 figures = fit.rmse(kind.name, name, fitted=fitted), max(sizes)
-                lines.append((label, str(len(sizes)), *map(kind.error_text, figures)))
-    return Table(("errors", "quotes", "RMSE bp", "worst bp"), lines)
+                texts = (kind.error_text(figure) + kind.error_unit for figure in figures)
+                lines.append((label, str(len(sizes)), *texts))
+    return Table(("errors", "quotes", "RMSE", "worst"), lines)
 
 
 def worst(fit: Measurement) -> Table:
@@ -40,11 +41,12 @@ def worst(fit: Measurement) -> Table:
                 format(figure, QUOTE_KINDS[row.kind].figure_format)
                 for figure in (row.market, value)
             ),
-            QUOTE_KINDS[row.kind].error_text(value - row.market, "+"),
+            QUOTE_KINDS[row.kind].error_text(value - row.market, "+")
+            + QUOTE_KINDS[row.kind].error_unit,
         )
         for row, value in fitted[:_WORST]
     ]
-    return Table(("worst quotes", "market", "model", "error bp"), lines)
+    return Table(("worst quotes", "market", "model", "error"), lines)
 
 
 def views(fit: Measurement) -> list[Table]:

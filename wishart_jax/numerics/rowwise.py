@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 PerRow = Float[Array, " rows"]
+ByGroup = Float[Array, "groups columns"]
 
 
 def rowwise(
@@ -38,3 +39,25 @@ def rowwise(
     wrapped = jax.custom_jvp(lambda own, tables, index: function(own, chosen(tables, index)))
     wrapped.defjvp(push_forward)
     return wrapped(own, tables, index)
+
+
+def groupwise(function: Callable[[Any], ByGroup], inputs: Any) -> ByGroup:
+    """`function(inputs)`, where row n of the result depends on `leaf[n]` of each leaf only.
+
+    A reverse pass for each column gives the whole Jacobian, and a tangent costs one product.
+    """
+
+    def push_forward(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Array, Array]:
+        value, pull_back = jax.vjp(function, *primals)
+        groups, columns = value.shape
+
+        def table(tree: Any) -> Float[Array, "groups entries"]:
+            return jnp.concatenate([leaf.reshape(groups, -1) for leaf in jax.tree.leaves(tree)], 1)
+
+        picks = jnp.broadcast_to(jnp.eye(columns)[:, None], (columns, *value.shape))
+        gradients = jax.vmap(lambda pick: table(pull_back(pick)))(picks)
+        return value, jnp.einsum("cge,ge->gc", gradients, table(tangents))
+
+    wrapped = jax.custom_jvp(function)
+    wrapped.defjvp(push_forward)
+    return wrapped(inputs)

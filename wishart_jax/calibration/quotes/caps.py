@@ -66,8 +66,7 @@ class Caps(QuoteKind):
         for n, row in enumerate(rows):
             times, fixed, floating, own = row.terms
             annuity[n, : len(own)], distance[n, : len(own)] = own, (fixed - floating) / own
-            # Two ATM strikes may coincide on one day and not the next, which must not change a
-            # shape.
+            # Two ATM strikes may coincide on one day only, which must not change a shape.
             label = (row.label, row.tenor) if row.label.startswith("ATM") else row.label
             for m in range(len(own)):
                 key = currencies.index(row.name), times[m], times[m + 1], label

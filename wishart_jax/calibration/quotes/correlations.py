@@ -1,8 +1,7 @@
 """Correlations of a currency's zero rate with another's, or with a pair's returns.
 
-A quote is today's instantaneous correlation. A long trade depends on the correlation over its whole
-life, which a fit could set at will by moving the state or a clock, so it is held at later times
-too.
+A quote is today's instantaneous correlation. A long trade depends on the correlations of long rates
+over its whole life, which a fit could set at will by a fast state or a clock, so those are held too.
 """
 
 import math
@@ -23,11 +22,12 @@ if TYPE_CHECKING:
 # Rates of major currencies mostly move together, and with FX rates either way.
 RATE_PRIOR, FX_PRIOR = 0.3, 0.0
 _TENOR, _YEARS = "5Y", 5.0
+_LONG_TENOR, _LONG_YEARS = "20Y", 20.0
 _HORIZONS = (0.0, 4.0, 15.0)
 _MOST_WEIGHT = 3.0
-# As weights beside all the FX vols together: a later time 0.1 off its quote costs as much as 0.6 bp
-# of FX error, and any time 0.1 off a prior 0.1 bp.
-_LATER_WEIGHT, _PRIOR_WEIGHT = 0.06, 0.01
+# As weights beside all the FX vols together: a later time 0.1 off its quote costs as much as 2 bp
+# of FX error, and any time 0.1 off a prior 0.2 bp.
+_LATER_WEIGHT, _PRIOR_WEIGHT = 0.2, 0.02
 _QUOTE_SLACK, _PRIOR_SLACK = 0.15, 0.4
 _PLAUSIBLE = 0.9
 
@@ -64,20 +64,18 @@ class Correlations(QuoteKind):
 
     def priors(self, scope: Scope, quotes: list[Row]) -> list[Row]:
         given = [row for row in quotes if row.kind == self.name and row.weight]
-        found = [
-            replace(row, terms=horizon, weight=_LATER_WEIGHT, slack=_QUOTE_SLACK)
-            for row in given
-            for horizon in _HORIZONS[1:]
-        ]
+        held = [replace(row, weight=_LATER_WEIGHT, slack=_QUOTE_SLACK) for row in given]
+        longest = {_subject(r.name, r.label): r for r in sorted(held, key=lambda row: row.time)}
+        held += [_long(row) for row in longest.values() if row.time < 0.6 * _LONG_YEARS]
+        found = [replace(row, terms=horizon) for row in held for horizon in _HORIZONS[1:]]
         if not scope.settings.correlation_prior or scope.settings.paper:
             return found
-        quoted = {_subject(row.name, row.label) for row in given}
         for currency, other in _shown(scope):
-            prior = _row(
-                currency, other, RATE_PRIOR if len(other) == 3 else FX_PRIOR, _PRIOR_WEIGHT
-            )
-            if _subject(currency, other) not in quoted:
-                found += [replace(prior, terms=time, slack=_PRIOR_SLACK) for time in _HORIZONS]
+            if _subject(currency, other) not in longest:
+                level = RATE_PRIOR if len(other) == 3 else FX_PRIOR
+                prior = replace(_row(currency, other, level, _PRIOR_WEIGHT), slack=_PRIOR_SLACK)
+                found += [replace(prior, terms=horizon) for horizon in _HORIZONS]
+                found += [replace(_long(prior), terms=horizon) for horizon in _HORIZONS[1:]]
         return found
 
     def pack(self, rows: list[Row], currencies: tuple[str, ...], exact: bool) -> Covariances:
@@ -140,10 +138,8 @@ class Correlations(QuoteKind):
 
     def notes(self, scope: Scope, rows: list[Row], priors: list[Row]) -> list[str]:
         note = (
-            f"Correlations that are not given are held loosely near {RATE_PRIOR:g} between "
-            f"{_TENOR} "
-            f"rates, and near {FX_PRIOR:g} between a rate and a pair. Long-dated prices depend on "
-            "them."
+            f"Correlations that are not given are held loosely near {RATE_PRIOR:g} between rates, "
+            f"and near {FX_PRIOR:g} between a rate and a pair. Long-dated prices depend on them."
         )
         return [note] * any(not row.quote for row in priors)
 
@@ -158,6 +154,10 @@ def _row(
 ) -> Row:
     place = Correlations.name, currency, tenor, other
     return Row(*place, time, math.nan, math.nan, value, weight, terms=_HORIZONS[0])
+
+
+def _long(row: Row) -> Row:
+    return replace(row, tenor=_LONG_TENOR, time=_LONG_YEARS)
 
 
 def _shown(scope: Scope) -> list[tuple[str, str]]:

@@ -84,6 +84,8 @@ class FxVols(QuoteKind):
 
         from ...numerics.black import implied_deviation
         from ...numerics.quadrature import Quadrature
+        from ...numerics.riccati import Transform
+        from ...numerics.rowwise import groupwise
         from ...pricing.transform import pair_transform
 
         base, quote, expiry, log_moneyness, cells = map(jnp.asarray, packed)
@@ -91,10 +93,15 @@ class FxVols(QuoteKind):
         if all(factor.dimension == 1 for factor in model.factors):
             # Their nodes are cheap, and with every β near 0 their tails are the slowest.
             nodes *= 2
-        smiles = Quadrature(nodes).sample(pair_transform(model, base, quote, expiry))
-        values, _ = smiles.time_values(log_moneyness)
-        values = jnp.where(values < _LEAST_TIME_VALUE, _LEAST_TIME_VALUE, values)
-        return (implied_deviation(values, log_moneyness) / jnp.sqrt(expiry)[:, None]).ravel()[cells]
+
+        def deviations(inputs: tuple[Transform, "Array"]) -> "Float[Array, 'groups strikes']":
+            transform, log_moneyness = inputs
+            values, _ = Quadrature(nodes).sample(transform).time_values(log_moneyness)
+            values = jnp.where(values < _LEAST_TIME_VALUE, _LEAST_TIME_VALUE, values)
+            return implied_deviation(values, log_moneyness)
+
+        found = groupwise(deviations, (pair_transform(model, base, quote, expiry), log_moneyness))
+        return (found / jnp.sqrt(expiry)[:, None]).ravel()[cells]
 
     def sensitivities(self, scope: Scope, rows: list[Row]) -> Sensitivities:
         points = scope.market.vol_points(*_limits(scope))

@@ -18,17 +18,18 @@ from .rate_options import legs
 
 # Expiry and length in years, and the strike's offset in standard deviations.
 _HELD = [(expiry, length, 0.0) for expiry in (0.5, 2, 5, 12, 30) for length in (1, 6, 25)]
+# Options on the short rate, in which a fit would otherwise hide a burst of vol.
+_HELD += [(1 / 12, 0.25, 0.0), (1, 0.25, 0.0), (8, 0.25, 0.0)]
 _HELD += [(*point, side) for point in ((1, 2), (5, 5), (15, 10)) for side in (-1.5, 1.5)]
-# A vol 15% off its prior, in root mean square over the grid, costs as much as 1 bp of FX error.
-_COSTS_ONE = 0.15
+# A vol 5% off its prior, in root mean square over the grid, costs as much as 1 bp of FX error.
+_COSTS_ONE = 0.05
 # As shares of the vol: where the loss starts to rise steeply, from a prior and from a far quote.
 _PRIOR_SLACK, _QUOTE_SLACK = 0.15, 0.35
 # A quote holds what is within this factor of it in expiry and length.
 _REACH = 2.6
 _SHOWN_EXPIRIES, _SHOWN_LENGTHS = (1, 2, 5, 10, 20), (1, 2, 5, 10, 20)
 _SHOWN_SMILE, _SHOWN_OFFSETS = (5, 5), (-0.02, -0.01, 0.0, 0.01, 0.02)
-# Normal swaption vols have traded inside this range, and their smiles inside these multiples of
-# ATM.
+# The range that normal swaption vols have traded in, and their smiles as multiples of ATM.
 _PLAUSIBLE_VOLS, _PLAUSIBLE_SMILE = (0.001, 0.03), (0.5, 2.0)
 _PLAUSIBLE_SPAN, _PRIOR_LIMIT = 4.0, 0.3
 
@@ -102,8 +103,7 @@ def doubts(views: Figures, priors: list[Row]) -> list[str]:
         elif currency in levels and np.abs(grid / levels[currency] - 1).max() > _PRIOR_LIMIT:
             found.append(
                 f"the model's {span}, over {_PRIOR_LIMIT:.0%} from the prior. Give swaption "
-                "quotes, "
-                "or a prior that suits the long FX vols."
+                "quotes, or a prior that suits the long FX vols."
             )
         elif not _PLAUSIBLE_SMILE[0] <= wings.min() <= wings.max() <= _PLAUSIBLE_SMILE[1]:
             found.append(
@@ -125,14 +125,15 @@ def _distance(quote: Row, expiry: float, length: float) -> float:
     return max(abs(math.log(own[0] / expiry)), abs(math.log(own[1] / length))) + off_the_money
 
 
-def _tenor(expiry: float, length: int) -> str:
-    return (f"{expiry:g}Y" if expiry >= 1 else f"{12 * expiry:g}M") + f"x{length}Y"
+def _tenor(expiry: float, length: float) -> str:
+    return "x".join(f"{t:g}Y" if t >= 1 else f"{12 * t:g}M" for t in (expiry, length))
 
 
-def _unquoted(scope: Scope, currency: str, expiry: float, length: int, offset: float) -> Row:
+def _unquoted(scope: Scope, currency: str, expiry: float, length: float, offset: float) -> Row:
     """A swaption on annual payments at nominal times, which needs no market conventions."""
     market = scope.market
-    schedule = tuple(expiry + np.arange(length + 1.0)), (1.0,) * length
+    period, count = min(length, 1.0), math.ceil(length)
+    schedule = tuple(expiry + period * np.arange(count + 1)), (period,) * count
     curve = market.curve(currency)
     forward = par_rate(*schedule, market.index_curve(currency) or curve, curve)
     place = "swaption", currency, _tenor(expiry, length), offset_label(offset)

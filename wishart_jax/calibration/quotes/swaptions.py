@@ -23,7 +23,7 @@ _EXPIRIES, _LENGTHS = (0.25, 1, 2, 5, 10, 20, 30), (1, 2, 5, 10, 20)
 _SMILE_EXPIRIES, _SMILE_LENGTHS, _OFFSETS = (1, 5, 10), (2, 10), (-0.01, 0.01)
 _MOST_WEIGHT = 2.0
 # Wings, and expiries of months, are what the model can least meet and long trades least need.
-_WING_WEIGHT, _SHORT_WEIGHT = 0.6, 0.3
+_WING_WEIGHT, _SHORT_WEIGHT = 0.8, 0.3
 _AT_THE_MONEY = 0.0015
 # Radau's points, at which the search gathers a long swap's coupons.
 _GATHERED = np.array([0.0885879595, 0.4094668644, 0.7876594618, 1.0])
