@@ -41,7 +41,12 @@ plugins:
             show_root_heading: true
             show_source: false
             docstring_section_style: list
-            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+              warn_missing_types: false
+              # Griffe cannot see an Equinox module's fields as parameters. A test checks them.
+              warn_unknown_params: false
 
 # docs/build.py makes index.md from the README, and adds the reference pages to the last section.
 nav:

@@ -47,8 +47,8 @@ def on_files(files, config):
     pages = {"index.md": re.sub(r"\]\((?!\w+:|#)", "](../", readme).replace("](../docs/", "](")}
     for title, packages in REFERENCE.items():
         pages[_PAGES[packages[0]]] = f"# {title}\n"
-    for name, module in sorted(MODULES.items(), key=lambda item: item[1]):
-        pages[_PAGES[module.split(".")[0]]] += f"\n::: wishart_jax.{module}.{name}\n"
+    for name in sorted(MODULES, key=lambda name: list(_PAGES).index(_package(name))):
+        pages[_PAGES[_package(name)]] += f"\n::: wishart_jax.{MODULES[name]}.{name}\n"
     for path, text in pages.items():
         files.append(File.generated(config, path, content=text))
 
@@ -69,6 +69,10 @@ def on_page_content(content, **_):
         return match[1] + convert(html.unescape(match[3]), display=display)
 
     return re.sub(r'(class="arithmatex">)\\([(\[])(.*?)\\[)\]](?=</)', formula, content, flags=re.S)
+
+
+def _package(name):
+    return MODULES[name].split(".")[0]
 
 
 def _linked_to_reference(match):

@@ -25,9 +25,9 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("models") / "model.json"
 
 
-def edited(place, value):
-    """The paper's model file with one entry replaced, or removed if `value` is `...`."""
-    content = table = reference("paper-model")
+def edited(place, value, name="paper-model"):
+    """A reference model file with one entry replaced, or removed if `value` is `...`."""
+    content = table = reference(name)
     for key in place[:-1]:
         table = table[key]
     table[place[-1]] = value
@@ -59,9 +59,27 @@ def test_the_reference_file_is_the_paper_model():
     assert eqx.tree_equal(wj.load_model(REFERENCE / "paper-model.json"), wj.paper_model())
 
 
-def test_saving_writes_the_reference_format(path):
-    wj.save_model(wj.load_model(TRIANGLE), path)
-    assert json.loads(path.read_text()) == reference("triangle-model")
+@pytest.mark.parametrize("name", ["triangle-model", "hybrid-model"])
+def test_saving_writes_the_reference_format(path, name):
+    wj.save_model(wj.load_model(REFERENCE / f"{name}.json"), path)
+    expected = reference(name)
+    for currency in expected["currencies"].values():
+        currency.setdefault("h", 0.0)
+    assert json.loads(path.read_text()) == expected
+
+
+def test_the_version_is_2_exactly_when_a_reader_of_version_1_would_misprice(path):
+    plain, curves = wj.paper_model(), {"USD": wj.Curve([1.0], [0.97])}
+    clocked = wj.Factor(**vars(plain.factors[0]) | {"clock": wj.Clock([1.0], [2.0, 0.5])})
+    for changes, version in [
+        ({"curves": curves, "date": "2025-02-10"}, 1),
+        ({"index_curves": curves}, 2),
+        ({"factors": [clocked]}, 2),
+        ({"factors": [], "gaussian": wj.GaussianRates(A=[[[0.08]], [[0.0]]])}, 2),
+    ]:
+        wj.save_model(model := plain.replace(**changes), path)
+        assert json.loads(path.read_text())["version"] == version
+        assert eqx.tree_equal(wj.load_model(path), model)
 
 
 @settings(repeatable, max_examples=25)
@@ -146,6 +164,26 @@ def test_a_bad_entry_is_named_with_its_file(path, place, value, message):
 
 
 @pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [
+        (("factors", 0, "clock", "speeds", 0), 0, r"factors\[0\]: clock: speeds must be positive"),
+        (("factors", 0, "clock", "speeds", 0), ..., "clock: speeds needs .* one more than times"),
+        (("factors", 0, "clock", "times", 0), 99, "clock: times must be .* increasing"),
+        (("gaussian", "states", 0, "currency"), "GBP", "gaussian: a state belongs to 'GBP'"),
+        (("gaussian", "states", 0, "reversion"), -2, "gaussian: a reversion is -2"),
+        (("gaussian", "states", 1, "vol", 0), ..., r"gaussian: states\[1\]: .vol."),
+        (("gaussian", "A", "JPY"), ..., 'gaussian: A: "JPY" is missing'),
+        (("currencies", "USD", "index_curve"), {"times": [1], "discounts": [0]}, "index_curve: "),
+        (("valuation_date",), "10/02/2025", "YYYY-MM-DD"),
+    ],
+)
+def test_a_bad_entry_of_version_2_is_named(path, place, value, message):
+    path.write_text(edited(place, value, "hybrid-model"))
+    with pytest.raises(wj.InputError, match=f"model.json: .*{message}"):
+        wj.load_model(path)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ('{\n"h": 1,\n}', "line [23].*Remove the comma"),
@@ -173,6 +211,7 @@ def test_broken_json_gets_its_remedy(path, text, message):
         ("curve", {"times": [1, 2], "discounts": [0.03, 0.035]}, "read as factors"),
         ("curve", {"times": [365, 730], "discounts": [0.97, 0.95]}, "read as years"),
         ("curves", {"times": [1], "discounts": [0.97]}, "'curves' is ignored"),
+        ("clock", {"times": [1], "speeds": [2, 1]}, "A clock goes under its factor"),
     ],
 )
 def test_what_looks_like_a_slip_gets_a_warning(path, key, value, message):
@@ -216,6 +255,22 @@ ANY_PLACE = st.sampled_from([*places(reference("paper-model")), ("currencies", "
 def test_fuzzed_entries_raise_only_our_error(path, place, value):
     path.write_text(edited(place, value))
     read_or_refuse(path)
+
+
+@settings(repeatable, max_examples=150)
+@given(
+    st.sampled_from([p for p in places(reference("hybrid-model")) if {"gaussian", "clock"} & {*p}]),
+    ANY_JSON | st.just(...),
+)
+@pytest.mark.filterwarnings("ignore::wishart_jax.errors.WishartWarning")
+def test_fuzzed_parts_load_as_finite_numbers_or_raise_our_error(path, place, value):
+    path.write_text(edited(place, value, "hybrid-model"))
+    try:
+        model = wj.load_model(path)
+    except wj.InputError as error:
+        assert str(path) in str(error)
+    else:
+        assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(model))
 
 
 def test_fuzzed_bytes_raise_only_our_error(path):

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import wishart_jax as wj
 from tests.model.examples import random_model, random_parameters
+from tests.support import REFERENCE
 
 
 def build(**changes):
@@ -68,6 +69,21 @@ def test_a_model_passes_through_jit_and_pickle():
     model = random_model(1, curves={"EUR": wj.Curve([1], [0.98])})
     assert eqx.tree_equal(jax.jit(lambda model: model)(model), model)
     assert eqx.tree_equal(pickle.loads(pickle.dumps(model)), model)
+
+
+def test_a_clock_integrates_its_speed_and_an_end_starts_the_next_piece():
+    clock, times = wj.Clock([0.5, 2.0], [4.0, 1.0, 0.25]), np.array([0, 0.25, 0.5, 1, 2, 6])
+    assert_allclose(clock.elapsed(times), [0, 1, 2, 2.5, 3.5, 4.5])
+    assert_allclose(clock.speed(times), [4, 4, 1, 1, 0.25, 0.25])
+    assert_allclose(jax.vmap(jax.grad(clock.elapsed))(times), [4, 4, 1, 1, 0.25, 0.25])
+
+
+def test_a_changed_copy_keeps_every_other_part():
+    model = wj.load_model(REFERENCE / "hybrid-model.json")
+    model = model.replace(date="2025-02-10", index_curves={"EUR": wj.Curve([1], [0.98])})
+    moved = model.replace(spots=2 * model.spots)
+    assert moved.date.isoformat() == "2025-02-10"
+    assert eqx.tree_equal(eqx.tree_at(lambda m: m.spots, moved, model.spots), model)
 
 
 def test_a_curve_has_flat_forward_rates_between_and_beyond_its_pillars():
