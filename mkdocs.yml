@@ -60,6 +60,7 @@ nav:
       - conventions.md
       - calibration.md
       - report.md
+      - history.md
       - products.md
       - simulation.md
       - batches.md

@@ -7,11 +7,9 @@ import io
 
 import wishart_jax as wj
 from wishart_jax.calibration.identifiability import Direction
-from wishart_jax.calibration.result import measured_fit
 from wishart_jax.calibration.selection import Selection
 from wishart_jax.calibration.settings import Settings
-from wishart_jax.calibration.targets import build_targets
-from wishart_jax.calibration.template import build_chart
+from wishart_jax.calibration.template import build_template
 from wishart_jax.market.read import market_from_text
 
 HESTON = {"spot": 1.2, "v0": 0.01, "kappa": 1.5, "theta": 0.015, "sigma": 0.3, "rho": -0.4}
@@ -22,9 +20,7 @@ DIRECTION = Direction({"factors[0].beta": 1.0, "factors[0].Q": -0.5}, 0.25)
 def measured(model, market, status="converged", **settings):
     """Finding the undetermined directions compiles the solver, so one is supplied."""
     selection = Selection(market, Settings(**settings))
-    model = build_chart(selection, model).template
-    fit = measured_fit(selection, model, build_targets(selection, model.currencies), status)
-    return changed(fit)
+    return changed(wj.Fit(build_template(selection, model), selection, wj.Status(status)))
 
 
 def changed(fit, **changes):
@@ -42,15 +38,26 @@ def triangle_fit(**bumps):
     return measured(wj.example_model(), market)
 
 
-def heston_fit(vols, **settings):
+def heston_fit(vols, model=None, rows=(), **settings):
     """A Heston model with flat curves on EURUSD vols, given as "tenor,quote,value" words."""
     lines = [
         *("kind,name,tenor,quote,value", "spot,EURUSD,,,1.2", "convention,EURUSD,,butterfly,smile"),
         *(f"curve,USD,{tenor},zero,3%" for tenor in ("1Y", "5Y")),
         *(f"curve,EUR,{tenor},zero,1%" for tenor in ("1Y", "5Y")),
         *(f"vol,EURUSD,{quote}" for quote in vols.split()),
+        *rows,
     ]
-    return measured(wj.heston(**HESTON, **RATES), market_from_text("\n".join(lines)), **settings)
+    return measured(
+        model or wj.heston(**HESTON, **RATES), market_from_text("\n".join(lines)), **settings
+    )
+
+
+def gaussian_model():
+    """Ho-Lee rates of 90 and 60 bp, correlated at 0.5, and a flat FX vol."""
+    vol = [[[0.009, 0, 0]], [[0.003, 0.003 * 3**0.5, 0]]]
+    A = [[[0.0, 0, 0]], [[0, 0, 0.1]]]
+    rates = wj.GaussianRates(owners=["USD", "EUR"], reversion=[0.0, 0.0], vol=vol, A=A)
+    return wj.Model(currencies=["USD", "EUR"], spots=[1, 1.2], gaussian=rates)
 
 
 def quoted(market):

@@ -10,8 +10,10 @@ import pytest
 import QuantLib as ql
 
 import wishart_jax as wj
-from tests.report.fits import HESTON, heston_fit, measured, quoted, triangle_fit
-from wishart_jax.report.dependence import implied_correlations
+from tests.report.fits import HESTON, gaussian_model, heston_fit, measured, quoted, triangle_fit
+from wishart_jax.report.pictures.correlations import implied_correlations
+
+pytestmark = pytest.mark.usefixtures("kept_programs")
 
 GAPS = "3M,ATM,10% 1Y,ATM,10.5% 1Y,25RR,-1.5% 1Y,25BF,0.3% 2Y,ATM,11%"
 
@@ -121,9 +123,9 @@ def test_curves_and_caps_pass_through_their_quotes():
         assert rates[list(times).index(10)] == pytest.approx(-10 * np.log(discount))
         np.testing.assert_allclose(np.interp(times, *line.T), rates, atol=1e-9)
     (line,), (dots,) = drawn(panel(wj.plot_caps(fit), "USD"))
-    given = [1e4 * v for key, v in quoted(fit.market).items() if key[::2] == ("USD", "ATM")]
+    given = [1e4 * quoted(fit.market)["USD", tenor, "ATM"] for tenor in ("2Y", "5Y", "10Y")]
     np.testing.assert_allclose(dots.get_ydata(), given)
-    np.testing.assert_allclose(line[:, 1], 1e4 * fit.to_frame().query("name == 'USD'").model)
+    np.testing.assert_allclose(line[:, 1], given, atol=1e-3)
 
 
 def test_fitted_curves_are_the_models_own():
@@ -146,7 +148,7 @@ def test_a_short_implied_correlation_is_near_the_instantaneous_one(left_out):
     pairs = [pair for pair in ("EURUSD", "USDJPY", "EURJPY") if pair != left_out]
     market = wj.example_market("triangle")
     fit = (
-        measured(wj.example_model(), market, pairs=pairs, caps=False, max_tenor="1M")
+        measured(wj.example_model(), market, pairs=pairs, max_tenor="1M")
         if left_out
         else triangle_fit()
     )
@@ -157,13 +159,48 @@ def test_a_short_implied_correlation_is_near_the_instantaneous_one(left_out):
     assert first.market == pytest.approx(np.nan if left_out else first.model, abs=1e-4, nan_ok=True)
 
 
-def test_rate_vols_average_to_the_fits_own_figure():
+def test_a_short_rates_vol_follows_its_factors_clock():
+    r0, kappa, theta, sigma = 0.01, 0.3, 0.04, 0.1
+    (factor,) = wj.cir(r0=r0, kappa=kappa, theta=theta, sigma=sigma).factors
+    dynamics = {name: getattr(factor, name) for name in ("beta", "Sigma0", "M", "Q", "R")}
+    loadings = {"A": [[[0.0]], [[1.0]]], "H": [[[1.0]], [[0.0]]]}
+    factor = wj.Factor(**dynamics, **loadings, clock=wj.Clock([2.0], [2.0, 0.5]))
+    model = wj.Model(currencies=["USD", "EUR"], spots=[1, 1.2], factors=[factor])
+    usd, eur = wj.plot_dependence(heston_fit(GAPS, model)).axes[0].lines
+    years, vols = usd.get_data()
+    speed, elapsed = np.where(years < 2, 2, 0.5), np.minimum(2 * years, 3 + years / 2)
+    # The rate is the speed times a CIR process, whose own time passes at that speed.
+    mean = theta + (r0 - theta) * np.exp(-kappa * elapsed)
+    np.testing.assert_allclose(vols, 1e4 * sigma * np.sqrt(speed**3 * mean))
+    assert not eur.get_ydata().any()
+
+
+def test_quoted_swaptions_are_drawn_beside_the_models():
     fit = triangle_fit()
-    for line in wj.plot_dependence(fit).axes[0].lines:
-        (years, vols), currency = line.get_data(), line.get_label()
-        assert vols[0] == pytest.approx(1e4 * fit.rate_vols[currency])
-        square = np.trapezoid(vols**2 * np.exp(-years / 10) / 10, years) + vols[-1] ** 2 / np.e**3
-        assert square**0.5 == pytest.approx(1e4 * fit.average_rate_vols[currency], rel=0.005)
+    figure, given = wj.plot_swaptions(fit, "jpy"), quoted(fit.market)
+    assert len(figure.axes) == 2
+    lines, dots = drawn(panel(figure, "JPY ATM"))
+    for length, line, points in zip((2, 5, 10), lines, dots, strict=True):
+        expected = [(e, 1e4 * given["JPY", f"{e}Yx{length}Y", "ATM"]) for e in (1, 2, 5, 10, 20)]
+        np.testing.assert_allclose(points.get_xydata(), expected)
+        np.testing.assert_allclose(line, expected, atol=1e-3)
+    (line,), (points,) = drawn(panel(figure, "JPY swaption smiles"))
+    strikes = {-100: "ATM-100bp", 0: "ATM", 100: "ATM+100bp"}
+    expected = [(offset, 1e4 * given["JPY", "5Yx5Y", label]) for offset, label in strikes.items()]
+    np.testing.assert_allclose(points.get_xydata(), expected, atol=1e-9)
+    np.testing.assert_allclose(line, expected, atol=1e-3)
+
+
+def test_with_no_quotes_the_models_swaption_grid_is_drawn_beside_the_prior():
+    figure = wj.plot_swaptions(heston_fit(GAPS, gaussian_model(), rate_vol={"EUR": 0.005}))
+    for currency, vol, rate, prior in (("USD", 90, 0.03, 100), ("EUR", 60, 0.01, 50)):
+        (*lines, held), dots = drawn(panel(figure, f"{currency} ATM"))
+        assert (len(lines), dots) == (5, [])
+        # In Ho and Lee's model, a swap rate moves as the short rate does, but for compounding.
+        np.testing.assert_allclose([line[:, 1] for line in lines], vol * np.exp(rate), rtol=0.025)
+        np.testing.assert_allclose(held[:, 1], prior)
+        (smile,), _ = drawn(panel(figure, f"{currency} swaption smiles"))
+        np.testing.assert_allclose(smile[:, 0], [-200, -100, 0, 100, 200], atol=1e-9)
 
 
 def test_a_plot_shows_in_jupyter_and_changes_no_setting():
@@ -173,8 +210,11 @@ def test_a_plot_shows_in_jupyter_and_changes_no_setting():
 
 
 @pytest.mark.slow
-def test_the_report_does_without_pyplot():
-    code = "import sys, wishart_jax.report.page; sys.exit('matplotlib.pyplot' in sys.modules)"
+def test_the_page_does_without_matplotlib_and_the_plots_without_pyplot():
+    code = (
+        "import sys, wishart_jax.report.page; assert 'matplotlib' not in sys.modules;"
+        "import wishart_jax.report.plots; assert 'matplotlib.pyplot' not in sys.modules"
+    )
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
@@ -186,3 +226,7 @@ def test_bad_arguments_are_named():
         wj.plot_caps(fit)
     with pytest.raises(wj.InputError, match="fit is a Model"):
         wj.plot_curves(fit.model)
+    with pytest.raises(wj.InputError, match="no currency 'GBP'"):
+        wj.plot_swaptions(fit, "GBP")
+    with pytest.raises(wj.InputError, match="history is a Fit"):
+        wj.plot_history(fit)

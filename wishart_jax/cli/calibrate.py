@@ -1,6 +1,5 @@
 """The `calibrate` command."""
 
-import os
 import re
 import sys
 from pathlib import Path
@@ -9,7 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError, NoResultError
+from .history import HISTORY_OUTPUTS, fit_history, read_days
 from .market_options import MarketFiles, with_market_flags
+from .outputs import check_sources, prepare_folder
 from .runtime import start_jax
 
 if TYPE_CHECKING:
@@ -98,13 +99,22 @@ def calibrate(
     max_steps: Annotated[
         int | None, _option("--max-steps", "N", "The step limit of the last run. [default: 600]")
     ] = None,
+    first: Annotated[
+        Text, _option("--from", "DATE|first", "Fit every day of a feed from this one on.")
+    ] = None,
+    last: Annotated[Text, _option("--to", "DATE|last", "Fit every day up to this one.")] = None,
+    save_models: Annotated[
+        bool, _option("--save-models", None, "With --from or --to, keep each day's model file.")
+    ] = False,
     *,
     market_flags: dict[str, Any],
 ) -> None:
-    """Fit a model to a day's FX vols, swaptions, caps, correlations and curves."""
+    """Fit a model to a day's FX vols, swaptions, caps, correlations and curves.
+
+    With --from or --to, fit each day of a feed and write history.csv and history.html.
+    """
     from ..market.read import read_market
 
-    market = read_market(files, **market_flags)
     given = {
         **{"factors": factors, "curves": curves, "paper": paper, "pairs": pairs, "caps": caps},
         **{"gaussian": gaussian, "clocks": clocks, "swaptions": swaptions},
@@ -113,15 +123,23 @@ def calibrate(
         "weights": _weights(weight) if weight else None,
     }
     settings = {name: value for name, value in given.items() if value is not None}
-    if rate_vol:
-        settings["rate_vol"] = _rate_vols(rate_vol, market)
     if robust is not None:
         settings["robust"] = _vol("--robust", robust)
-    for source in files:
-        if source.resolve() in [(out / name).resolve() for name in _OUTPUTS]:
-            raise InputError(f"{source}: the results would replace it. Choose another --out.")
     effort = {"seed": seed, "starts": starts, "max_steps": max_steps}
-    fit_and_write(market, out, settings, effort, start)
+    is_history = first is not None or last is not None
+    if is_history:
+        market, days = read_days(files, first, last, market_flags)
+    elif save_models:
+        raise InputError("--save-models is for a range of dates. Add --from or --to, or drop it.")
+    else:
+        market = read_market(files, **market_flags)
+    if rate_vol:
+        settings["rate_vol"] = _rate_vols(rate_vol, market)
+    check_sources(files, out, HISTORY_OUTPUTS if is_history else _OUTPUTS)
+    if is_history:
+        fit_history(days, out, settings, effort, start, save_models)
+    else:
+        fit_and_write(market, out, settings, effort, start)
 
 
 def fit_and_write(
@@ -139,7 +157,7 @@ def fit_and_write(
 
     Effort(**effort)
     selection = select_for_file(market, settings, start and read_model_document(start))
-    prepare_folder(out)
+    prepare_folder(out, _OUTPUTS)
     for note in (*market.notes, *selection.notes()):
         print(f"note: {note}", file=sys.stderr)
 
@@ -157,15 +175,6 @@ def fit_and_write(
     print(f"\nUndetermined directions: {len(fit.undetermined)}; the report lists them.")
     write_report(fit, out / "report.html")
     print(f"Wrote {', '.join(_OUTPUTS)} in {out}")
-
-
-def prepare_folder(out: Path) -> None:
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be a folder ({error.strerror}). Change --out.") from None
-    if not os.access(out, os.W_OK) or any((out / name).is_dir() for name in _OUTPUTS):
-        raise InputError(f"{out}: the results cannot be written there. Change --out.")
 
 
 def _vol(flag: str, text: str) -> float | None:

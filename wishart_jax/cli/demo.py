@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .calibrate import fit_and_write, prepare_folder
+from .calibrate import fit_and_write
+from .outputs import prepare_folder
 
 # Model-generated quotes have a minimum that is easy to find.
 _STARTS = 4

@@ -18,7 +18,7 @@ MarketFiles = Annotated[
     list[Path],
     typer.Argument(
         metavar="MARKET",
-        help="Market files, ORE files, vol or curve grids, or vendor files (CSV, TSV or xlsx).",
+        help="Market, ORE, grid or vendor files (CSV, TSV or xlsx), or folders of them.",
         show_default=False,
     ),
 ]

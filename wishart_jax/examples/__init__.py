@@ -28,8 +28,8 @@ def example_model(name: str = "triangle") -> "Model":
     `example_market` of the same name, it makes for a quick fit.
 
     Args:
-        name: "triangle" has USD, EUR and JPY, and generated both example markets. "eurusd" has USD
-            and EUR, and is fitted to the "eurusd" market.
+        name: "triangle" has USD, EUR and JPY, and generated both example markets. "eurusd" is the
+            same model without JPY.
 
     Returns:
         The model, with exact curves and no date.

@@ -1,9 +1,6 @@
 """Writes the bundled models and markets: `python -m wishart_jax.examples.generate`.
 
-The parameters below were chosen to look like a calm day. A calibration's loss also has
-soft terms, which would move them along the directions that no quote notices. So the model is
-fitted to its own quotes until it stays put, and only then are the quotes written. Run this again
-whenever the loss changes.
+The parameters below were chosen to look like a calm day. No real quote went into them.
 """
 
 from pathlib import Path
@@ -12,7 +9,6 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from ..calibration.calibrate import calibrate
 from ..calibration.synthetic import VOL_TENORS, model_market
 from ..market.market import Market
 from ..market.tenors import tenor_years
@@ -22,7 +18,6 @@ from ..model.factor import Factor
 from ..model.file import save_model
 from ..model.gaussian import GaussianRates
 from ..model.model import Model
-from ..numerics.program_cache import enable_cache
 from ..writing import write_atomically
 
 _FOLDER = Path(__file__).parent
@@ -31,7 +26,6 @@ _CAPS = {"eurusd": (), "triangle": ("2Y", "5Y", "10Y")}
 _EXPIRIES = (1, 2, 5, 10, 20)
 _SWAPTIONS = [f"{expiry}Yx{length}Y" for expiry in _EXPIRIES for length in (2, 5, 10)]
 _SWAPTIONS += ["5Yx5Y ATM-100bp", "5Yx5Y ATM+100bp"]
-_SETTLING_ROUNDS = 3
 
 # By currency: the zero rate at the short and the long end, and the vols of a slow and a fast state.
 _RATES = {
@@ -124,17 +118,12 @@ def quotes_of(model: Model, name: str) -> Market:
 
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
-    enable_cache()
     triangle = chosen_model()
-    for _ in range(_SETTLING_ROUNDS):
-        triangle = calibrate(quotes_of(triangle, "triangle"), start=triangle, tolerance=5e-4).model
-    markets = {name: quotes_of(triangle, name) for name in _PAIRS}
-    eurusd = calibrate(markets["eurusd"], start=without_yen(triangle), tolerance=1e-4).model
-    for name, model in (("triangle", triangle), ("eurusd", eurusd)):
+    heading = "# Model-generated from triangle-model.json by model_market. Not market data.\n"
+    for name, model in (("triangle", triangle), ("eurusd", without_yen(triangle))):
         save_model(model, _FOLDER / f"{name}-model.json")
-        heading = "# Model-generated from triangle-model.json by model_market. Not market data.\n"
-        write_atomically(_FOLDER / f"model-generated-{name}.csv", heading + markets[name].to_csv())
-        print(calibrate(markets[name], start=model), end="\n\n")
+        text = heading + quotes_of(triangle, name).to_csv()
+        write_atomically(_FOLDER / f"model-generated-{name}.csv", text)
 
 
 if __name__ == "__main__":

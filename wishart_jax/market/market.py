@@ -34,9 +34,24 @@ Names = str | Iterable[str] | None
 class Market:
     """What `read_market` understood. It may be incomplete: `check` says whether it can be fitted.
 
-    `stated` holds the conventions that the files gave, as (pair or currency, name, value).
-    `warnings` are doubts about the reading; `notes` say what was assumed or skipped. `saved`
-    marks the market of a fit, in which a convention that is not known is assumed, not asked for.
+    A market cannot be changed. Its curves and strikes are built when they are first asked for.
+
+    Attributes:
+        quotes: The rows, each with a `kind`, `name`, `tenor`, `quote`, `value` and `spread`.
+        date: The valuation date. Without one, tenors are nominal.
+        stated: The conventions that files or flags gave, as (pair or currency, name, value).
+        warnings: Doubts about the reading.
+        notes: What was assumed or skipped.
+        saved: Marks the market of a fit, in which an unknown convention is assumed, not asked for.
+
+    Example:
+        >>> market = wj.example_market()
+        >>> market.pairs, market.spot("EURUSD")
+        (('EURUSD',), 1.1)
+        >>> atm = [quote for quote in market.quotes if quote.kind == "vol" and quote.quote == "ATM"]
+        >>> bumped = market.with_values({quote: quote.value + 0.01 for quote in atm})
+        >>> round(bumped.vol_points()[0].vol - market.vol_points()[0].vol, 6)
+        0.01
     """
 
     quotes: tuple[Quote, ...]
@@ -69,7 +84,11 @@ class Market:
         return 1.0 if same else self._curves.spots.rate(parse_pair(pair))
 
     def curve(self, currency: str) -> DiscountCurve:
-        """The currency's discount curve, which reprices the market's FX forwards."""
+        """The currency's discount curve, which reprices the market's FX forwards.
+
+        Returns:
+            A curve with pillars at `times` in years, and `discount(time)` and `zero_rate(time)`.
+        """
         return self._curves.curve(parse_currency(currency))
 
     def index_curve(self, currency: str) -> DiscountCurve | None:
@@ -99,12 +118,23 @@ class Market:
         return [[*key, value] for key, value in sorted(rows.items())]
 
     def conventions(self, pair: str) -> Conventions:
+        """How the pair's deltas, ATM and butterflies are quoted: as stated, or else by default."""
         return pair_conventions(parse_pair(pair), self.stated)
 
     def vol_points(
         self, pairs: Names = None, min_tenor: str | None = "1M", max_tenor: str | None = "15Y"
     ) -> list[VolPoint]:
-        """The vols at their strikes, by pair, tenor and strike. Tenor limits are nominal."""
+        """The FX vols at their strikes, with deltas, risk reversals and butterflies resolved.
+
+        Args:
+            pairs: A list, or names with commas between; all that have vols by default.
+            min_tenor: The shortest tenor, or None for no limit. Limits are nominal.
+            max_tenor: The longest, likewise.
+
+        Returns:
+            Points by pair, tenor and strike, each with its `label`, `expiry` in years, `forward`,
+            `strike` and `vol`.
+        """
         from .smiles.smile import vol_points
 
         return vol_points(self._smiles(pairs, min_tenor, max_tenor))
@@ -121,7 +151,13 @@ class Market:
         return sensitivities(self._smiles(pairs, min_tenor, max_tenor))
 
     def cap_quotes(self, currencies: Names = None, *, all_strikes: bool = False) -> list[CapQuote]:
-        """The caps. Of over three strikes only the nearest to ATM counts, unless `all_strikes`."""
+        """The caps, each with its `times`, `accruals`, `forward`, `strike` and normal `vol`.
+
+        Args:
+            currencies: A list, or codes with commas between; all of them by default.
+            all_strikes: Whether to give whole smiles, as a calibration takes them. Otherwise a
+                tenor with over three strikes gives only the nearest to ATM.
+        """
         return [
             cap
             for quotes in self._by_tenor("cap", currencies)
@@ -167,7 +203,11 @@ class Market:
         return check_market(self._curves, self._smiles(chosen, min_tenor, max_tenor), chosen)
 
     def with_values(self, values: Mapping[Quote, float]) -> "Market":
-        """A copy in which the given quotes have new values."""
+        """A copy in which some quotes have new values, for a bump or a scenario.
+
+        Args:
+            values: Decimals, by members of `quotes`.
+        """
         new = {quote.key: float(value) for quote, value in values.items()}
         if unknown := new.keys() - {quote.key for quote in self.quotes}:
             raise InputError(f"The market has no quote {' '.join(min(unknown))}. Use its `quotes`.")

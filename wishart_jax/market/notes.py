@@ -1,9 +1,7 @@
 """What a market takes for granted, in words."""
 
 import datetime
-from collections import Counter
 
-from .caps import MOST_STRIKES
 from .conventions.calendars import first_year_without_holidays, has_holidays
 from .conventions.rates import OVERNIGHT, fixed_leg_terms, rate_conventions
 from .conventions.schedules import swap_leg
@@ -15,7 +13,7 @@ from .tenors import tenor_years
 
 
 def assumptions(market: Market) -> list[str]:
-    parts = _default_conventions, _legs, _curve_sources, _index_curves, _times, _caps
+    parts = _default_conventions, _legs, _curve_sources, _index_curves, _times
     return [note for part in parts for note in part(market)]
 
 
@@ -104,11 +102,3 @@ def _times(market: Market) -> list[str]:
                 "that move from year to year, so later dates can be a few days off."
             )
     return notes
-
-
-def _caps(market: Market) -> list[str]:
-    strikes = Counter((quote.name, quote.tenor) for quote in market.quotes if quote.kind == "cap")
-    surfaces = sorted({name for (name, _), count in strikes.items() if count > MOST_STRIKES})
-    if not surfaces:
-        return []
-    return [f"Of the {', '.join(surfaces)} caps, a fit uses each tenor's strike nearest to ATM."]

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import InputError
+from ..reading.folders import files_in
 from ..reading.tables import Table, read_tables, table_from_text
 from .market import Market
 from .readers.days import History, choose_date, dates_between, read_day
@@ -38,7 +39,7 @@ def read_market(
     A bad row is left out and named in the market's `warnings`, unless a fit needs it.
 
     Args:
-        sources: Paths of CSV, TSV or workbook files, pandas frames, or lists of them.
+        sources: Paths of CSV, TSV or workbook files or of folders of them, pandas frames, or lists.
         date: The valuation date. It also picks one day from a file that has several.
         pair: The pair of a table that names none. Otherwise it keeps only that pair's vols.
         spot: The spot of the one pair, or `{"EURUSD": 1.17, ...}`. It overrides the files.
@@ -90,9 +91,10 @@ def read_markets(
 
     The files are parsed once, by this call. Each day's market is built only when it is asked for,
     and is the one that `read_market` gives with that `date`. Files with no dates hold on all days.
+    A feed may also be a file for each day: a file with one date then counts on that day alone.
 
     Args:
-        paths: A path or a pandas frame, or a list of them.
+        paths: The path of a file or a folder, or a pandas frame, or a list of them.
         first: The earliest date wanted, or None for the start of the files.
         last: The latest date wanted, or None for their end.
         **options: The keywords of `read_market`, other than `date`.
@@ -117,8 +119,9 @@ def read_markets(
     histories = _histories(_tables([paths], parsed), parsed, start, end)
 
     def market_on(date: datetime.date) -> Market | InputError:
+        own = [history for history in histories if len(history.days) != 1 or date in history.days]
         try:
-            return merge(read_day(histories, date), parsed)
+            return merge(read_day(own, date), parsed)
         except InputError as error:
             # A traceback would keep the day's cells alive for as long as the error.
             return error.with_traceback(None)
@@ -140,7 +143,8 @@ def market_from_text(text: str, name: str = "the market") -> Market:
 
 
 def _tables(sources: Iterable[Any], options: Options) -> list[Table]:
-    tables = [t for source in _flattened(sources) for t in read_tables(source, options.encoding)]
+    files = [file for source in _flattened(sources) for file in files_in(source)]
+    tables = [table for file in files for table in read_tables(file, options.encoding)]
     if not tables:
         raise InputError("No market was given. Give the path of at least one file.")
     return tables

@@ -1,27 +1,20 @@
 """A fit's quotes, grouped by expiry and read as a trader reads them: level, skew and curvature."""
 
 import re
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
+from ..calibration.history import History
+from ..calibration.quotes.kind import Figures
 from ..calibration.result import Fit
 from ..errors import InputError
 from ..market.names import inverse, parse_pair
+from .panels import Reading
 
 # The standard normal's upper quartile: how many deviations out a 25-delta strike is, roughly.
 _QUARTILE = 0.6745
-
-
-class Reading(NamedTuple):
-    """A vol, or a difference of vols, in the market and in the model at the same strikes."""
-
-    time: float
-    market: float
-    model: float
-    fitted: bool
 
 
 class Slice(NamedTuple):
@@ -71,17 +64,28 @@ class Slice(NamedTuple):
         return {name: (put, call) for name, (put, call) in found.items() if put and call}
 
 
-def slices(fit: Fit, kind: str, name: str | None = None) -> list[Slice]:
-    """The "vol" or "cap" quotes, of one name or of all, by name and time."""
+def quoted(fit: Fit, kind: str, name: str | None = None) -> Figures:
+    """The rows of one kind, of one name or of all, each with the model's figure."""
     rows = zip(fit.rows, fit.values.tolist(), strict=True)
-    own = [(row, value) for row, value in rows if row.kind == kind and name in (None, row.name)]
+    return [(row, value) for row, value in rows if row.kind == kind and name in (None, row.name)]
+
+
+def quoted_names(fit: Fit, kind: str) -> list[str]:
+    return list(dict.fromkeys(row.name for row in fit.rows if row.kind == kind))
+
+
+def slices(fit: Fit, kind: str, name: str | None = None) -> list[Slice]:
+    """The same by name and tenor."""
+    groups: dict[tuple[str, str], Figures] = {}
+    for row, value in quoted(fit, kind, name):
+        groups.setdefault((row.name, row.tenor), []).append((row, value))
     found = []
-    for (quoted, tenor), group in groupby(own, lambda pair: (pair[0].name, pair[0].tenor)):
+    for place, group in groups.items():
         quotes = sorted(group, key=lambda pair: pair[0].strike)
         columns = [(row.strike, row.market, value, row.weight > 0) for row, value in quotes]
         first, labels = quotes[0][0], tuple(row.label for row, _ in quotes)
         arrays = map(np.array, zip(*columns, strict=True))
-        found.append(Slice(quoted, tenor, first.time, first.forward, labels, *arrays))
+        found.append(Slice(*place, first.time, first.forward, labels, *arrays))
     return found
 
 
@@ -109,6 +113,14 @@ def checked_fit(fit: Fit) -> Fit:
     return fit
 
 
+def checked_history(history: History) -> History:
+    if not isinstance(history, History):
+        raise InputError(
+            f"history is a {type(history).__name__}. Pass the result of `calibrate_history`."
+        )
+    return history
+
+
 def chosen_pairs(fit: Fit, pair: str | None) -> tuple[str, ...]:
     """Every fitted pair, or the one asked for, the way round that it is quoted."""
     pairs = checked_fit(fit).selection.pairs
@@ -122,7 +134,7 @@ def chosen_pairs(fit: Fit, pair: str | None) -> tuple[str, ...]:
 
 def _combined(*terms: tuple[float, Reading]) -> Reading:
     return Reading(
-        terms[0][1].time,
+        terms[0][1].place,
         sum(weight * reading.market for weight, reading in terms),
         sum(weight * reading.model for weight, reading in terms),
         all(reading.fitted for _, reading in terms),

@@ -5,36 +5,19 @@ import hashlib
 import math
 import platform
 from importlib import metadata
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import numpy as np
 
 from ..calibration.quotes import QUOTE_KINDS
-from ..calibration.quotes.kind import BASIS_POINT, Table
+from ..calibration.quotes.kind import Table
 from ..calibration.result import Fit
 from ..market.display import conventions_in_force
-from ..model.factor import Factor
 from ..model.file import model_text
-from .dependence import correlations_today, skews_today
+from .covariances import covariances
 
 MISSING = "–"
-_PACKAGES = ("wishart-jax", "jax", "jaxlib", "equinox", "numpy", "scipy", "QuantLib", "matplotlib")
-_CONVENTIONS = {
-    "atm": "ATM",
-    "butterfly": "butterfly",
-    "premium_adjusted": "premium adjusted",
-    "forward_delta_from": "forward delta from",
-    "cap_period": "cap period",
-    "pip": "pip",
-}
-
-
-class FactorSheet(NamedTuple):
-    """A factor's description, and its matrices by name in rows that belong together."""
-
-    description: str
-    rows: list[dict[str, list[list[str]]]]
+_PACKAGES = ("wishart-jax", "jax", "jaxlib", "equinox", "numpy", "scipy", "QuantLib")
 
 
 def figure(value: float, form: str) -> str:
@@ -43,78 +26,58 @@ def figure(value: float, form: str) -> str:
 
 def quote_tables(fit: Fit) -> dict[str, Table]:
     """Every row of the fit, under a title for each pair or currency and kind."""
-    header = "tenor", "quote", "years", "strike", "forward", "market", "model", "error bp", "weight"
-    rows: dict[str, list[tuple[str, ...]]] = {}
+    tables: dict[str, tuple[str, list[tuple[str, ...]]]] = {}
     for row, value in zip(fit.rows, fit.values.tolist(), strict=True):
-        level = "#.6g" if row.kind == "vol" else "z.3%"
+        kind = QUOTE_KINDS[row.kind]
+        error = kind.error_text(value - row.market, "+") if math.isfinite(value) else MISSING
         cells = (
             *(row.tenor, row.label, figure(row.time, ".4f")),
-            *(figure(row.strike, level), figure(row.forward, level)),
-            *(figure(row.market, "z.4%"), figure(value, "z.4%")),
-            *(figure((value - row.market) / BASIS_POINT, "+z.2f"), figure(row.weight, ".3g")),
+            *(figure(row.strike, kind.strike_format), figure(row.forward, kind.strike_format)),
+            *(figure(row.market, kind.figure_format), figure(value, kind.figure_format)),
+            *(error.replace("-", "−"), figure(row.weight, ".3g")),
         )
-        rows.setdefault(f"{row.name} {QUOTE_KINDS[row.kind].title}", []).append(cells)
-    return {title: Table(header, own) for title, own in rows.items()}
+        tables.setdefault(f"{row.name} {kind.title}", (kind.error_unit, []))[1].append(cells)
+    header = "tenor", "quote", "years", "strike", "forward", "market", "model"
+    return {
+        title: Table((*header, f"error{unit}", "weight"), rows)
+        for title, (unit, rows) in tables.items()
+    }
 
 
-def correlations(fit: Fit) -> Table:
-    names, matrix = correlations_today(fit)
-    skews = skews_today(fit)
-    rows = [
-        (name, *(figure(value, "z.2f") for value in (*row, skews.get(name, math.nan))))
-        for name, row in zip(names, matrix, strict=True)
-    ]
+def correlations_today(fit: Fit) -> Table:
+    """Of the pairs and the short rates, and of each pair with its own variance."""
+    matrix, pairs = covariances(fit).correlations_today(), fit.selection.pairs
+    names = [*pairs, *(f"{currency} rate" for currency in fit.model.currencies)]
+    rows = []
+    for n, name in enumerate(names):
+        skew = matrix[n, len(names) + n] if name in pairs else math.nan
+        rows.append((name, *(figure(value, "z.2f") for value in (*matrix[n, : len(names)], skew))))
     return Table(("", *names, "own variance"), rows)
 
 
-def currencies(fit: Fit) -> Table:
-    model = fit.model
-    rows: list[tuple[str, ...]] = []
-    for code, h, curve in zip(model.currencies, model.h.tolist(), model.curves, strict=True):
-        shift = f"h = {figure(h, '.6g')}" if curve is None else f"{curve.times.size} exact pillars"
-        rows.append((code, figure(fit.market.spot(code + model.measure), ".6g"), shift))
-    return Table(("currency", f"spot in {model.measure}", "curve"), rows)
-
-
-def factor_sheet(factor: Factor, codes: tuple[str, ...]) -> FactorSheet:
-    def cells(matrix: Any) -> list[list[str]]:
-        return [[figure(value, "z.5g") for value in row] for row in matrix.tolist()]
-
-    d = factor.dimension
-    speeds = np.sort(-2 * np.linalg.eigvals(np.asarray(factor.M)).real)
-    description = (
-        f"{d}×{d}. β = {float(factor.beta):.5g}, where the least allowed is {d - 1}. "
-        f"Mean reversion a year: {', '.join(figure(speed, '.3g') for speed in speeds)}. "
-        f"Norm of R: {np.linalg.norm(np.asarray(factor.R), 2):.3f}, where the most allowed is 1."
-    )
-    dynamics = {"Σ₀": factor.Sigma0, "M": factor.M, "Q": factor.Q, "R": factor.R}
-    A, H = (
-        {f"{letter} {code}": matrix for code, matrix in zip(codes, np.asarray(stack), strict=True)}
-        for letter, stack in (("A", factor.A), ("H", factor.H))
-    )
-    groups = (
-        [dynamics | A | H] if d == 1 else [dynamics, A | H] if len(codes) == 2 else [dynamics, A, H]
-    )
-    return FactorSheet(description, [{k: cells(m) for k, m in group.items()} for group in groups])
-
-
 def conventions(fit: Fit) -> Table:
-    """Those in force for the fitted pairs and caps, with the market's defaults marked."""
+    """Those in force for the fitted pairs and currencies, with the market's defaults marked."""
     stated = {(name, convention) for name, convention, _ in fit.market.stated}
-    names = dict.fromkeys(row.name for row in fit.rows if row.kind != "yield")
+    known = (*fit.selection.pairs, *fit.model.currencies)
     cells = {
         key: value.replace("_", " ") + " (default)" * (key not in stated)
         for key, value in conventions_in_force(fit.market).items()
-        if key[0] in names
+        if key[0] in known
     }
-    columns = [column for column in _CONVENTIONS if any(key[1] == column for key in cells)]
+    names = [name for name in known if any(key[0] == name for key in cells)]
+    columns = list(dict.fromkeys(column for _, column in sorted(cells, key=lambda k: -len(k[0]))))
     rows = [(name, *(cells.get((name, column), MISSING) for column in columns)) for name in names]
-    return Table(("", *(_CONVENTIONS[column] for column in columns)), rows)
+    return Table(
+        ("", *(column.replace("_", " ").replace("atm", "ATM") for column in columns)), rows
+    )
 
 
 def settings(fit: Fit) -> Table:
-    """By their names in `calibrate`, with the factors and pairs that a default came to."""
+    """By their names in `calibrate`, with the form and the pairs that a default came to."""
     given = dataclasses.asdict(fit.settings)
+    del given["version"]
+    given["gaussian"] = fit.model.gaussian is not None
+    given["clocks"] = any(factor.clock is not None for factor in fit.model.factors)
     given |= {"factors": [f.dimension for f in fit.model.factors], "pairs": fit.selection.pairs}
     return Table(("setting", "value"), [(name, _setting(value)) for name, value in given.items()])
 

@@ -1,0 +1,87 @@
+"""A fit as one row of a history: its errors, what it implies, and its parameters."""
+
+import sys
+
+import numpy as np
+
+from ..model.model import Model
+from .quotes import QUOTE_KINDS
+from .quotes.kind import Row
+from .result import Fit
+from .settings import FACTOR_PARAMETERS
+
+ERROR, IMPLIED, PARAMETER = "error:", "implied:", "parameter:"
+_SYMMETRIC = ("Sigma0", "A", "H")
+
+
+def daily_figures(fit: Fit) -> dict[str, float]:
+    groups = {ERROR: _errors(fit), IMPLIED: _implied(fit), PARAMETER: _parameters(fit.model)}
+    # All the days then share one copy of each name.
+    return {
+        sys.intern(prefix + name): float(value)
+        for prefix, figures in groups.items()
+        for name, value in figures.items()
+    }
+
+
+def _errors(fit: Fit) -> dict[str, float]:
+    found = {}
+    for kind in QUOTE_KINDS:
+        own = [
+            (r, v - r.market) for r, v in zip(fit.rows, fit.values, strict=True) if r.kind == kind
+        ]
+        if fitted := [(row.name, abs(error)) for row, error in own if row.weight]:
+            found[f"{kind}:rmse"] = fit.rmse(kind)
+            found[f"{kind}:worst"] = max(error for _, error in fitted)
+            for name in dict(fitted):
+                found[f"{kind}:rmse {name}"] = fit.rmse(kind, name)
+        if len(own) > len(fitted):
+            found[f"{kind}:rmse not fitted"] = fit.rmse(kind, fitted=False)
+    return found
+
+
+def _implied(fit: Fit) -> dict[str, float]:
+    """Spots, the model's FX vols at the quoted ATM and 25-delta strikes, and each kind's views."""
+    found = {f"{pair}:spot": fit.market.spot(pair) for pair in fit.selection.pairs}
+    rows = zip(fit.rows, fit.values.tolist(), strict=True)
+    vols = {(r.name, r.tenor, r.label): value for r, value in rows if r.kind == "vol"}
+    for pair, tenor in dict.fromkeys(key[:2] for key in vols):
+        put, middle, call = (vols.get((pair, tenor, at), np.nan) for at in ("25P", "ATM", "25C"))
+        smile = {"ATM": middle, "25RR": call - put, "25BF": (call + put) / 2 - middle}
+        found |= {f"{pair}:{tenor}:{name}": vol for name, vol in smile.items() if np.isfinite(vol)}
+    for views in fit.views.values():
+        for row, value in views:
+            # Of a figure that is shown at several horizons, today's comes first.
+            found.setdefault(_name(row), value)
+    return found
+
+
+def _name(row: Row) -> str:
+    return f"{row.name}:{row.tenor}:{row.kind} {row.label}"
+
+
+def _parameters(model: Model) -> dict[str, float]:
+    found = {}
+    for currency, h, curve in zip(model.currencies, model.h.tolist(), model.curves, strict=True):
+        if curve is None:
+            found[f"h[{currency}]"] = h
+    for n, factor in enumerate(model.factors):
+        for name in FACTOR_PARAMETERS:
+            for place, value in np.ndenumerate(np.asarray(getattr(factor, name))):
+                if name in _SYMMETRIC and place[-2] > place[-1]:
+                    continue
+                owner = f"[{model.currencies[place[0]]}]" if len(place) == 3 else ""
+                entry = "[{}][{}]".format(*place[-2:]) if place and factor.dimension > 1 else ""
+                found[f"factors[{n}].{name}{owner}{entry}"] = value
+        for piece, speed in enumerate(factor.clock.speeds.tolist() if factor.clock else ()):
+            found[f"factors[{n}].clock[{piece}]"] = speed
+    if (rates := model.gaussian) is not None:
+        found |= {f"gaussian.reversion[{n}]": k for n, k in enumerate(rates.reversion.tolist())}
+        # Only the sizes of the loadings: their directions are not unique.
+        loadings = np.asarray(rates.A) - np.asarray(rates.A)[model.index(model.measure)]
+        for (n, piece), vol in np.ndenumerate(np.linalg.norm(np.asarray(rates.vol), axis=-1)):
+            found[f"gaussian.vol[{n}][{piece}]"] = vol
+        for (n, piece), vol in np.ndenumerate(np.linalg.norm(loadings, axis=-1)):
+            if model.currencies[n] != model.measure:
+                found[f"gaussian.A[{model.currencies[n]}][{piece}]"] = vol
+    return found
