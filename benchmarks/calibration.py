@@ -13,7 +13,7 @@ from .baselines import textbook
 from .harness import Row, duration, first_call, in_fresh_process, timed
 from .workloads import paper_market
 
-BUDGET_SECONDS = 150
+BUDGET_SECONDS = 60
 # The textbook has arrived when its error is within this share of ours.
 SAME_ERROR = 1.02
 

@@ -1,106 +1,130 @@
-"""How well each set-up fits the real markets: `python -m benchmarks.fit_quality`.
+"""How well each set-up fits: `python -m benchmarks.fit_quality [TABLE...]`.
 
-It prints the tables of docs/calibration.md. It measures errors, not times, and takes about half an
-hour on two cores.
+It prints the tables of docs/calibration.md. It measures errors, not times, and takes about twenty
+minutes on two cores.
 """
 
-import json
+import functools
 import sys
 import warnings
 
 import numpy as np
 
 import wishart_jax as wj
+from wishart_jax.calibration.measuring import Measurement
+from wishart_jax.calibration.selection import Selection
+from wishart_jax.calibration.settings import Settings
 from wishart_jax.cli.runtime import start_jax
-from wishart_jax.market.read import market_from_text
+from wishart_jax.market.tenors import swaption_tenors, tenor_years
 
+from . import fit_markets
 from .baselines.heston_fit import heston_errors
-from .workloads import REAL_MARKETS, REFERENCE
+from .workloads import REAL_MARKETS
 
-PUBLISHED = REFERENCE / "published.json"
 SEEDS = range(5)
+MARKETS = {"EURUSD": fit_markets.eurusd, "triangle": fit_markets.triangle}
+WISHART_ONLY = {"gaussian": False, "clocks": False}
+SET_UPS = {
+    "default": {},
+    "Wishart factors only": WISHART_ONLY,
+    "Gaussian rates, flat FX vol": {"factors": ()},
+    "the paper's": {"paper": True},
+}
 
 
-def fitted(market, *factors, **options):
-    fit = wj.calibrate(market, *factors, **options)
-    print(options, fit, sep="\n", end="\n\n", file=sys.stderr, flush=True)
+def fitted(market, **options):
+    fit = wj.calibrate(market, **options)
+    print(options, fit, *fit.warnings, sep="\n", end="\n\n", file=sys.stderr, flush=True)
     return fit
 
 
-def described(fit):
-    kinds = dict.fromkeys(row.kind for row in fit.rows)
-    others = "".join(f", {kind}s {1e4 * fit.rmse(kind):.1f}" for kind in kinds if kind != "vol")
-    return f"{1e4 * fit.rmse():.1f}{others} ({fit.parameter_count})"
+@functools.cache
+def default_fit(name, seed):
+    return fitted(MARKETS[name](), seed=seed)
 
 
-def heston(market):
-    errors = np.concatenate([heston_errors(market.vol_points(pair)) for pair in market.pairs])
-    return f"{1e4 * np.sqrt(np.mean(errors**2)):.1f} ({5 * len(market.pairs)})"
+def rmse(errors):
+    return 1e4 * float(np.sqrt(np.mean(np.square(list(errors)))))
+
+
+def figures(fit):
+    """In bp: FX vols, and swaptions of 1Y to 20Y on 1Y to 20Y at the money and 100 bp away."""
+    # Against every swaption of the market, whether or not this set-up looks at them.
+    errors = Measurement(fit.model, Selection(fit.market, Settings())).errors
+    inside = {
+        (name, tenor, label): error
+        for (kind, name, tenor, label), error in errors.items()
+        if kind == "swaption" and all(1 <= tenor_years(t) <= 20 for t in swaption_tenors(tenor))
+    }
+    chosen = ([e for key, e in inside.items() if key[2].endswith(end)] for end in ("ATM", "100bp"))
+    return [1e4 * fit.rmse(), *map(rmse, chosen)]
 
 
 def line(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
+    texts = (f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print("| " + " | ".join(texts) + " |", flush=True)
 
 
-def compare_models(eurusd, triangle):
-    markets = eurusd, triangle
-    line("set-up", "EURUSD", "triangle")
-    line(*["---"] * 3)
-    defaults = [[fitted(market, seed=seed) for seed in SEEDS] for market in markets]
-    line("default", *(described(fits[0]) for fits in defaults))
-    spreads = (sorted(1e4 * fit.rmse() for fit in fits) for fits in defaults)
-    line("default, seeds 0 to 4", *(f"{errors[0]:.1f} to {errors[-1]:.1f}" for errors in spreads))
-    left_out = fitted(triangle, weights={"EURJPY": 0})
-    errors = (1e4 * fit.rmse("vol", "EURJPY") for fit in (left_out, defaults[1][0]))
-    line("default, on EURJPY left out of the fit", "", "{:.0f} (fitted: {:.1f})".format(*errors))
-    line("the paper's", *(described(fitted(market, paper=True)) for market in markets))
-    scalars = (fitted(market, (1,) * (len(market.currencies) + 1)) for market in markets)
-    line("multi-Heston, 3 and 4 factors", *map(described, scalars))
-    line("QuantLib's Heston, each pair alone", *map(heston, markets))
+def header(*cells):
+    line(*cells)
+    line(*["---"] * len(cells))
 
 
-def clark_market(pair, table):
-    """One of the crisis markets in Clark's "Foreign Exchange Option Pricing"."""
-    clark = json.loads(PUBLISHED.read_text(encoding="utf-8"))["clark"]
-    quotes = clark[table]
-    lines = [
-        "kind,name,tenor,quote,value",
-        f"spot,{pair},,,{quotes['S']}",
-        f"curve,{pair[:3]},2Y,zero,{quotes['rf']}",
-        f"curve,{pair[3:]},2Y,zero,{quotes['rd']}",
-        f"convention,{pair},,butterfly,market",
-        f"convention,{pair},,premium_adjusted,{'yes' if 'premium' in quotes['delta'] else 'no'}",
-        f"convention,{pair},,forward_delta_from,3Y",
-    ]
-    names = {"atm": "ATM", "ms25": "25BF", "rr25": "25RR", "ms10": "10BF", "rr10": "10RR"}
-    for key, name in names.items():
-        pairs = zip(clark["tenors"], quotes[key], strict=True)
-        lines += [f"vol,{pair},{tenor},{name},{value}%" for tenor, value in pairs]
-    return market_from_text("\n".join(lines))
+def set_ups():
+    header("market", "set-up", "parameters", "FX vols", "ATM swaptions", "100 bp away")
+    for name, market in MARKETS.items():
+        for title, options in SET_UPS.items():
+            fit = fitted(market(), **options) if options else default_fit(name, 0)
+            line(name, title, fit.parameter_count, *figures(fit))
+        pairs = market().pairs
+        errors = np.concatenate([heston_errors(market().vol_points(pair, "1W")) for pair in pairs])
+        line(name, "QuantLib's Heston, each pair alone", 5 * len(pairs), rmse(errors), "", "")
 
 
-def compare_factors(eurusd, triangle):
-    choices = (2, 1), (2, 1, 1)
-    line("market", *(",".join(map(str, factors)) for factors in choices))
-    line(*["---"] * 3)
-    for name, market, pair in [
-        ("EURUSD", eurusd, "EURUSD"),
-        ("USDJPY alone", triangle, "USDJPY"),
-        ("Clark's EURUSD, inverted", clark_market("EURUSD", "EURUSD"), "EURUSD"),
-        ("Clark's JPY, 10-delta risk reversals near −18%", clark_market("EURJPY", "JPY"), "EURJPY"),
-    ]:
-        line(name, *(described(fitted(market, factors, pairs=pair)) for factors in choices))
+def seeds():
+    header("market, seeds 0 to 4", "FX vols", "ATM swaptions", "100 bp away")
+    for name in MARKETS:
+        columns = np.array([figures(default_fit(name, seed)) for seed in SEEDS]).T
+        line(name, *(f"{column.min():.1f} to {column.max():.1f}" for column in columns))
+
+
+def held_out():
+    """Every other FX expiry is left out, though never the first or the last."""
+    header("market", "set-up", "fitted expiries", "expiries left out")
+    for name, market in MARKETS.items():
+        rows = Selection(market(), Settings()).fitted("vol")
+        tenors = sorted({row.tenor for row in rows if row.label == "25C"}, key=tenor_years)
+        weights = {f"vol {tenor}": 0 for tenor in tenors[1:-1:2]}
+        fx_only = WISHART_ONLY | {"swaptions": False}
+        for title, options in (("default", {}), ("Wishart factors only, no swaptions", fx_only)):
+            fit = fitted(market(), weights=weights, **options)
+            line(name, title, 1e4 * fit.rmse(), 1e4 * fit.rmse(fitted=False))
+
+
+def unlike():
+    header("market with no rate quotes, seeds 0 to 4", "FX vols", "swaption vols, prior 100")
+    for title, market in (
+        ("EURUSD", fit_markets.eurusd(swaptions=False)),
+        ("Clark's EURUSD, with a week at 32%", fit_markets.crisis_eurusd()),
+        ("Clark's USDJPY, to 30Y", fit_markets.steep_usdjpy()),
+    ):
+        fits = [fitted(market, seed=seed) for seed in SEEDS]
+        errors = [1e4 * fit.rmse() for fit in fits]
+        vols = [1e4 * vol for fit in fits for _, vol in fit.views["swaption"]]
+        spans = f"{min(errors):.1f} to {max(errors):.1f}", f"{min(vols):.0f} to {max(vols):.0f}"
+        line(title, *spans)
 
 
 def main():
+    tables = {table.__name__: table for table in (set_ups, seeds, held_out, unlike)}
+    if unknown := set(sys.argv[1:]) - tables.keys():
+        return f"There is no table {min(unknown)!r}. Choose from {', '.join(tables)}."
     if not REAL_MARKETS.is_dir():
         return f"The real markets are not in {REAL_MARKETS}, so there is nothing to fit."
     start_jax()
     warnings.simplefilter("ignore", wj.WishartWarning)
-    names = "eurusd-2025-09-30.csv", "triangle-2025-02-10.csv"
-    markets = [wj.read_market(REAL_MARKETS / name) for name in names]
-    for table in (compare_models, compare_factors):
-        table(*markets)
+    for name in sys.argv[1:] or tables:
+        tables[name]()
         print()
     return 0
 

@@ -1,7 +1,8 @@
 """Correlations of a currency's zero rate with another's, or with a pair's returns.
 
 A quote is today's instantaneous correlation. A long trade depends on the correlations of long rates
-over its whole life, which a fit could set at will by a fast state or a clock, so those are held too.
+over its whole life, which a fit could set at will by a fast state or a clock. So it is held at
+later times, and for a long rate, too.
 """
 
 import math
