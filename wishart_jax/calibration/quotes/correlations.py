@@ -27,8 +27,8 @@ _LONG_TENOR, _LONG_YEARS = "20Y", 20.0
 _HORIZONS = (0.0, 4.0, 15.0)
 _MOST_WEIGHT = 3.0
 # As weights beside all the FX vols together: a later time 0.1 off its quote costs as much as 2 bp
-# of FX error, and any time 0.1 off a prior 0.2 bp.
-_LATER_WEIGHT, _PRIOR_WEIGHT = 0.2, 0.02
+# of FX error, and any time 0.1 off a prior 0.15 bp.
+_LATER_WEIGHT, _PRIOR_WEIGHT = 0.2, 0.015
 _QUOTE_SLACK, _PRIOR_SLACK = 0.15, 0.4
 _PLAUSIBLE = 0.9
 

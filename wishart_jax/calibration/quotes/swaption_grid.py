@@ -21,8 +21,8 @@ _HELD = [(expiry, length, 0.0) for expiry in (0.5, 2, 5, 12, 30) for length in (
 # Options on the short rate, in which a fit would otherwise hide a burst of vol.
 _HELD += [(1 / 12, 0.25, 0.0), (1, 0.25, 0.0), (8, 0.25, 0.0)]
 _HELD += [(*point, side) for point in ((1, 2), (5, 5), (15, 10)) for side in (-1.5, 1.5)]
-# A vol 5% off its prior, in root mean square over the grid, costs as much as 1 bp of FX error.
-_COSTS_ONE = 0.05
+# A vol 10% off its prior, in root mean square over the grid, costs as much as 1 bp of FX error.
+_COSTS_ONE = 0.1
 # As shares of the vol: where the loss starts to rise steeply, from a prior and from a far quote.
 _PRIOR_SLACK, _QUOTE_SLACK = 0.15, 0.35
 # A quote holds what is within this factor of it in expiry and length.
