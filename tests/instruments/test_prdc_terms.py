@@ -102,9 +102,8 @@ def test_a_price_depends_on_its_seed_and_not_on_the_rest_of_the_book():
     assert priced(model, call, seed=1).price != alone.price
 
 
-@pytest.mark.parametrize("name", ["trigger", "call"])
-def test_risk_counts_the_jump_at_a_trigger_and_the_kink_at_a_call(name):
-    note, found = NOTE | FEATURES[name], priced(lognormal_model(), FEATURES[name], risk=True)
+def test_risk_counts_the_jump_at_a_trigger_and_the_kink_at_a_call():
+    note, found = NOTE | FEATURES["both"], priced(lognormal_model(), FEATURES["both"], risk=True)
     up, level, down = (lattice(note, spot=spot) for spot in (151.0, 150.0, 149.0))
     exact = {
         "delta": (up - down) / 2,

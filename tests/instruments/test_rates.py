@@ -7,7 +7,7 @@ import pytest
 import QuantLib as ql
 
 import wishart_jax as wj
-from tests.trades.examples import assert_within_errors, numbered
+from tests.trades.examples import assert_within_errors, numbered, published
 
 SWAP = {"type": "swap", "currency": "USD", "kind": "payer", "strike": 0.035}
 SWAP |= {"start": 2, "maturity": 10, "period": 1}
@@ -94,17 +94,17 @@ def test_bermudans_match_finite_differences(terms):
 
 @pytest.mark.slow
 def test_bermudans_match_the_published_figures():
-    """testCachedValues, in test-suite/bermudanswaption.cpp of QuantLib at 2a13d45.
-
-    The swap runs from 19 February 2003, and the curve starts a year before that.
-    """
-    days, rate = np.array([365, 730, 1098, 1463, 1826, 2191]), 0.04875825
+    """The swap runs from 19 February 2003, and the curve starts a year before that."""
+    inputs, figures = published("hull_white_bermudan_swaption")
+    days = np.array([365, 730, 1098, 1463, 1826, 2191])
+    rate = inputs["flat_rate_act365_continuous_from_settlement"]
     discounts = np.exp(-rate * days / 365)
     # The fixed leg accrues whole years, which a period of 365 days does too.
     at_the_money = (discounts[0] - discounts[-1]) / discounts[1:].sum()
     trade = BERMUDAN | {"notional": 1000, "start": 1, "maturity": 6}
-    book = numbered(trade | {"strike": share * at_the_money} for share in (0.8, 1, 1.2))
+    book = numbered(trade | {"strike": share * at_the_money} for share in inputs["strike_over_atm"])
     book = [dataclasses.replace(trade, times=days / 365) for trade in wj.read_trades(book)]
-    found = wj.price(model(rate, rate, 0.048696, 0.0058904), book)
-    assert_within_errors(found.price, found.std_error, [42.2091, 12.8864, 2.4437], slack=0.02)
+    found = wj.price(model(rate, rate, inputs["a"], inputs["sigma"]), book)
+    expected = figures["finite_differences_at_par_coupons"]
+    assert_within_errors(found.price, found.std_error, expected, slack=0.02)
     assert np.all(found.std_error < 0.03)

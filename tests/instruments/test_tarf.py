@@ -2,29 +2,24 @@ import numpy as np
 import pytest
 
 import wishart_jax as wj
-from tests.trades.examples import assert_within_errors, heston, numbered
+from tests.trades.examples import assert_within_errors, heston, numbered, published
 
 pytestmark = pytest.mark.slow
 
 TARF = {"type": "tarf", "pair": "EURUSD", "kind": "call", "strike": 1, "last_payment": "full"}
 TARF |= {"maturity": "600D", "period": "30D"}
-# Luo and Shevchenko, arXiv:1304.7563v2, table 1, at second hand, for targets of 0.3 to 0.9.
-PUBLISHED = {
-    "none": [0.1955, 0.3286, 0.4505, 0.5633],
-    "part": [0.2445, 0.3818, 0.5061, 0.62],
-    "full": [0.2978, 0.4386, 0.5644, 0.679],
-}
 
 
 def priced(*changes, **options):
     return wj.price(heston(spot=1.05, vol=0.2), numbered(TARF | c for c in changes), **options)
 
 
-@pytest.mark.parametrize("last_payment", PUBLISHED)
+@pytest.mark.parametrize("last_payment", ["no_gain", "part_gain", "full_gain"])
 def test_gains_alone_match_the_published_figures(last_payment):
+    inputs, figures = published("tarf_luo_shevchenko")
     terms = {"leverage": 0, "last_payment": last_payment}
-    found = priced(*(terms | {"target": target} for target in (0.3, 0.5, 0.7, 0.9)), paths=131_072)
-    assert_within_errors(found.price, found.std_error, PUBLISHED[last_payment], slack=1e-4)
+    found = priced(*(terms | {"target": target} for target in inputs["targets"]), paths=131_072)
+    assert_within_errors(found.price, found.std_error, figures[last_payment], slack=1e-4)
     assert np.all(found.std_error < 1e-3)
 
 

@@ -6,7 +6,7 @@ import QuantLib as ql
 from scipy import signal, stats
 
 import wishart_jax as wj
-from tests.trades.examples import assert_within_errors, heston, numbered
+from tests.trades.examples import assert_within_errors, heston, heston_of, numbered, published
 
 pytestmark = pytest.mark.slow
 
@@ -16,53 +16,49 @@ SKEWED = {"r": 0.05, "v0": 0.04, "kappa": 2.5, "theta": 0.04, "sigma": 0.66, "rh
 PATHS = 131_072
 
 
-def assert_prices(model, trades, expected, most_error, slack=0.0):
-    found = wj.price(model, numbered(trades), paths=PATHS)
+def assert_prices(model, trades, expected, most_error, slack=0.0, **options):
+    found = wj.price(model, numbered(trades), paths=PATHS, **options)
     assert_within_errors(found.price, found.std_error, expected, slack)
     assert np.all(found.std_error < most_error)
 
 
-@pytest.mark.parametrize(
-    ("vol", "expected"),
-    [
-        (0.1, [9.8716, 9.7961, 8.9054, 3.6323]),
-        (0.2, [8.9307, 7.23, 3.6752, 0.0911]),
-        (0.3, [6.3272, 3.71, 0.796, 0.0002]),
-        (0.5, [1.9094, 0.4271, 0.0059, 0.0]),
-    ],
-)
-def test_double_no_touches_match_haug(vol, expected):
-    """Haug (1998), pp. 181-182, as OREData/test/fxexotics.cpp of ORE at b1f2393 quotes him."""
-    touch = TOUCH | {"notional": 10, "expiry": 0.25}
-    trades = [touch | {"lower": 100 - gap, "upper": 100 + gap} for gap in (20, 15, 10, 5)]
-    assert_prices(heston(vol=vol, r=0.05, q=0.02), trades, expected, 0.015, slack=2e-4)
+@pytest.mark.parametrize("vol", [0.1, 0.2, 0.3, 0.5])
+def test_double_no_touches_match_haug(vol):
+    inputs, rows = published("black_scholes_double_no_touch")
+    rows = [row for row in rows if row["vol"] == vol]
+    touch = TOUCH | {"notional": inputs["cash_at_expiry"], "expiry": inputs["T"]}
+    trades = [touch | {"lower": row["lower"], "upper": row["upper"]} for row in rows]
+    model = heston(vol=vol, r=inputs["r"], q=inputs["q"])
+    assert_prices(model, trades, [row["npv"] for row in rows], 0.015, slack=2e-4)
 
 
 def test_rebates_are_paid_at_the_touch_or_at_expiry():
-    """testFdBarrierVsCached, in test-suite/hestonmodel.cpp of QuantLib at 2a13d45."""
-    barrier = BARRIER | {"strike": 90, "lower": 95, "rebate": 3, "expiry": 0.5}
+    inputs, figures = published("heston_barrier_black_scholes_limit")
+    barrier = BARRIER | {"strike": inputs["strike"], "lower": inputs["barrier"]}
+    barrier |= {"rebate": inputs["rebate"], "expiry": inputs["T"]}
+    expected = figures["down_and_out"], figures["down_and_in"]
     trades = [barrier, barrier | {"knock": "in"}]
-    assert_prices(heston(vol=0.25, r=0.08, q=0.04), trades, [9.0246, 7.7627], 0.03, slack=1e-3)
+    assert_prices(heston_of(inputs), trades, expected, 0.03, slack=figures["tolerance"])
 
 
-def test_a_double_knock_out_far_from_fellers_condition():
-    """The TU Kaiserslautern benchmark: params_acc_bench1.json of tukl-msd/finance.zynqpricer.hls.
-
-    The no-touch is from the sine series that gives the published call to six digits.
-    """
-    model = heston(v0=0.04, kappa=0.5, theta=0.04, sigma=1.0, rho=0.0)
-    trades = [trade | {"lower": 90, "upper": 110} for trade in (BARRIER, TOUCH)]
-    assert_prices(model, trades, [0.7487, 0.5011065], [0.005, 0.0015])
+@pytest.mark.parametrize("steps_per_year", [3, 12, 48])
+def test_a_double_knock_out_far_from_fellers_condition_does_not_hang_on_the_step(steps_per_year):
+    """The no-touch is from the sine series that gives the published call to six digits."""
+    inputs, figures = published("heston_double_knock_out_call")
+    levels = {"lower": inputs["lower"], "upper": inputs["upper"]}
+    trades, expected = [BARRIER | levels, TOUCH | levels], [figures["npv"], 0.5011065]
+    most_errors = 0.005, 0.0015
+    assert_prices(heston_of(inputs), trades, expected, most_errors, steps_per_year=steps_per_year)
 
 
 def test_an_up_and_out_call_and_its_greeks_under_a_steep_skew():
-    """testFdmHestonBarrier, in test-suite/fdheston.cpp of QuantLib at 2a13d45."""
-    trades = numbered([BARRIER | {"upper": 135}])
-    assert_prices(heston(**SKEWED), trades, 9.1533, 0.02)
-    found = wj.price(heston(**SKEWED), trades, risk=True)
-    for name, expected in (("delta", 0.5218), ("gamma", -0.0354)):
-        assert_within_errors(found.risk[name], found.std_errors[name], expected)
-        assert found.std_errors[name] < 0.15 * abs(expected)
+    inputs, figures = published("heston_up_and_out_call")
+    model, trades = heston_of(inputs), numbered([BARRIER | {"upper": inputs["barrier"]}])
+    assert_prices(model, trades, figures["npv"], 0.02)
+    found = wj.price(model, trades, risk=True)
+    for name in ("delta", "gamma"):
+        assert_within_errors(found.risk[name], found.std_errors[name], figures[name])
+        assert found.std_errors[name] < 0.15 * abs(figures[name])
 
 
 def test_single_barriers_match_quantlibs_finite_differences():
@@ -101,14 +97,19 @@ def test_a_monthly_barrier_matches_a_convolution():
     assert_prices(heston(vol=0.1, r=0.03), trades, expected, [0.007, 0.001])
 
 
-def test_in_and_out_add_up_to_the_plain_trade():
-    barrier, touch = BARRIER | {"upper": 135}, TOUCH | {"lower": 90, "upper": 110}
-    plain = {"type": "fx_option", "pair": "EURUSD", "kind": "call", "strike": 100, "expiry": 1}
+@pytest.mark.parametrize("seed", range(4))
+def test_in_and_out_add_up_to_the_plain_trade(seed):
+    rng = np.random.default_rng(seed)
+    expiry, upper, strike = rng.uniform([0.8, 115, 90], [1.0, 140, 105])
+    plain = {"type": "fx_option", "pair": "EURUSD", "strike": strike, "expiry": expiry}
+    plain["kind"] = ("call", "put")[seed % 2]
+    barrier = BARRIER | plain | {"type": "fx_barrier", "upper": upper}
+    touch = TOUCH | {"lower": 1e4 / upper, "upper": upper, "expiry": expiry}
     trades = [barrier, barrier | {"knock": "in"}, plain, touch, touch | {"kind": "one_touch"}]
-    found = wj.price(heston(**SKEWED), numbered(trades))
-    assert found.price.min() > 0.05
+    found = wj.price(heston(**SKEWED), numbered(trades), paths=8192, seed=seed)
+    assert found.price.min() > 0
     np.testing.assert_allclose(found.price[:2].sum(), found.price[2], rtol=1e-7)
-    np.testing.assert_allclose(found.price[3:].sum(), np.exp(-0.05), rtol=1e-7)
+    np.testing.assert_allclose(found.price[3:].sum(), np.exp(-0.05 * expiry), rtol=1e-7)
 
 
 def test_a_spot_past_the_barrier_has_touched_it():

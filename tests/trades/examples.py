@@ -4,6 +4,7 @@ import numpy as np
 from scipy import signal, stats
 
 import wishart_jax as wj
+from tests.support import reference
 
 SPOTS = {"JPY": 1.0, "USD": 150.0, "EUR": 160.0}
 RATES = {"JPY": 0.01, "USD": 0.04, "EUR": 0.025}
@@ -102,3 +103,14 @@ def lattice(note, spot=150.0, vol=VOLS[0], foreign_rate=RATES["USD"]):
 
 def assert_within_errors(value, std_error, expected, slack=1e-9):
     assert np.all(np.abs(value - expected) <= 4 * std_error + slack), (value, std_error, expected)
+
+
+def published(name):
+    """A case of exotics.json, which gives its source: the inputs and the figures."""
+    (case,) = (case for case in reference("exotics")["cases"] if case["id"] == name)
+    return case["inputs"], case["published"]
+
+
+def heston_of(inputs):
+    names = "spot", "r", "q", "v0", "kappa", "theta", "sigma", "rho"
+    return heston(**{name: inputs[name] for name in names})

@@ -164,6 +164,28 @@ def test_lists_frames_and_workbooks_do_too(tmp_path):
         assert wj.read_trades(source) == EXPECTED
 
 
+@pytest.mark.parametrize(
+    "extra", [{}, {"side": "sell"}, {"notional_currency": "USD"}, {"delivery": None}], ids=str
+)
+def test_rows_that_repeat_an_options_terms_read_as_they_do_alone(tmp_path, extra):
+    book = [
+        OPTION | extra | {"id": f"o{n}", "notional": 3 + n, "strike": 1 + n / 8, "kind": kind}
+        for n, kind in enumerate(["call", "put", "call", "call", "put"])
+    ]
+    found = from_file(tmp_path, table(book))
+    assert found == wj.read_trades(book)
+    assert wj.read_trades(found, date="2025-02-10") == wj.read_trades(book, date="2025-02-10")
+    for key, cell, message in [
+        ("id", "", "id: missing"),
+        ("id", "o0", "id: also used at .*line 2"),
+        ("strike", "n/a", "strike: missing"),
+        ("strike", 0, "strike: .*above 0"),
+        ("notional", "5%", "notional: .*not a percentage"),
+    ]:
+        with pytest.raises(wj.InputError, match=f"line 7.*{message}"):
+            from_file(tmp_path, table([*book, book[0] | {"id": "x", key: cell}]))
+
+
 def test_an_id_that_looks_like_a_comment_or_a_gap_is_an_id(tmp_path):
     ids = ["#1", "NA", "007"]
     trades = from_file(tmp_path, table([BOND | {"id": name} for name in ids]))

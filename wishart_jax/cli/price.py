@@ -96,10 +96,10 @@ def _quote_vega(model: Path, record: Any) -> Any:
             "that `wishart-jax calibrate` writes has one."
         )
         return None
-    from ..calibration.result import load_fit
+    from ..trades.kept_vega import kept_quote_vega
 
     try:
-        return load_fit(model).quote_vega
+        return kept_quote_vega(model)
     except InputError as error:
         warn(f"there is no vega by quote. {error}")
         return None

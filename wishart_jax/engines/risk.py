@@ -34,7 +34,7 @@ def named_risk(
     owners = np.r_[np.arange(count), np.repeat(simulated, groups)].astype(int)
     parts = zip(values.derivatives, *values.groups.values(), strict=True)
     rows = Derivatives(*((np.concatenate(part).T * notionals[owners]).T for part in parts))
-    gradient, known = _as_model(model, rows.gradient), jax.tree.map(np.asarray, model)
+    gradient, known = as_model(model, rows.gradient), jax.tree.map(np.asarray, model)
     named = _by_spot(known, [currencies[n] for n in owners], gradient, rows.convexity)
     named |= {"theta": rows.theta} | dict(_by_curve(known, gradient))
     if quote_vega is not None:
@@ -44,7 +44,7 @@ def named_risk(
     for name, column in named.items():
         errors[name][simulated] = column[count:].reshape(-1, groups).std(1, ddof=1) / groups**0.5
     risk = {name: column[:count] for name, column in named.items()}
-    return risk, errors, _as_model(model, rows.gradient[:count])
+    return risk, errors, as_model(model, rows.gradient[:count])
 
 
 def noisy_vega(risk: Risk, errors: Risk) -> list[int]:
@@ -54,7 +54,7 @@ def noisy_vega(risk: Risk, errors: Risk) -> list[int]:
     return np.flatnonzero(noise > _NOISY**2 * signal).tolist()
 
 
-def _as_model(model: Model, gradient: Column) -> Model:
+def as_model(model: Model, gradient: Column) -> Model:
     """Rows of a flattened gradient, as a model whose leaves have one more, leading, axis."""
     leaves, structure = jax.tree.flatten(model)
     parts = np.split(gradient, np.cumsum([leaf.size for leaf in leaves])[:-1], axis=1)

@@ -39,6 +39,14 @@ class FxOption(FxTrade):
             sign=sign,
         )
 
+    def at_strike(self, fields: Fields) -> "FxOption":
+        """A copy at the strike in `fields`, whose other terms are this option's."""
+        strike, option = fields.fx_rate("strike"), object.__new__(FxOption)
+        read_base_notional(fields, self.base + self.currency, strike)
+        # A frozen dataclass's constructor would take five times as long.
+        vars(option).update(vars(self), strike=strike)
+        return option
+
     @property
     def is_call(self) -> bool:
         return self.sign > 0

@@ -73,10 +73,21 @@ def is_enabled() -> bool:
 
 def load(key: str) -> Any:
     """The executable kept under `key`, or None."""
+    # XLA's loader can raise nearly anything.
+    with contextlib.suppress(Exception):
+        if (parts := load_value(key)) is not None:
+            if b"lapack_" in parts[0]:
+                _link_lapack()
+            return serialize_executable.deserialize_and_load(*parts)
+    return None
+
+
+def load_value(key: str) -> Any:
+    """What `save_value` kept under `key`, or None."""
     if _folder is None:
         return None
     path = _folder / (key + _SUFFIX)
-    # Unpickling and XLA's loader can raise nearly anything.
+    # Unpickling can raise nearly anything.
     try:
         with path.open("rb") as file:
             status = os.fstat(file.fileno())
@@ -85,14 +96,12 @@ def load(key: str) -> Any:
             checksum, content = file.read(32), file.read()
         if checksum != _checksum(key, content):
             return None
-        if b"lapack_" in content:
-            _link_lapack()
-        compiled = serialize_executable.deserialize_and_load(*_Reader(io.BytesIO(content)).load())
+        value = _Reader(io.BytesIO(content)).load()
     except Exception:
         return None
     with contextlib.suppress(OSError):
         os.utime(path)
-    return compiled
+    return value
 
 
 def compile_afresh(
@@ -112,10 +121,16 @@ def compile_afresh(
 
 def save(key: str, compiled: Any) -> None:
     """Keep an executable, unless it cannot be serialised, as one that calls back into Python."""
+    with contextlib.suppress(Exception):
+        save_value(key, serialize_executable.serialize(compiled))
+
+
+def save_value(key: str, value: Any) -> None:
+    """Keep anything that can be pickled, under the same limits as a program."""
     folder = _folder
     with contextlib.suppress(Exception):
         buffer = io.BytesIO()
-        _Writer(buffer).dump(serialize_executable.serialize(compiled))
+        _Writer(buffer).dump(value)
         content = buffer.getvalue()
         if folder is None or len(content) > _max_bytes or not code_is_unchanged():
             return

@@ -103,8 +103,11 @@ def price_function(
     Args:
         model: A `Model` or a `Fit`.
         trades: Anything that `read_trades` takes.
-        paths: As in `price`, like `seed`, `steps_per_year` and `date`.
+        paths: Paths for each simulated price.
+        seed: The same seed gives the same paths.
+        steps_per_year: Time steps, as in `price`.
         currency: States the prices in this currency, at the spots of the function's argument.
+        date: The valuation date, for a model that has none.
 
     Returns:
         A function from a model to each trade's price. An inadmissible model gives NaN.

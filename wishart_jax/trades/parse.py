@@ -36,15 +36,15 @@ def parse_trade(
     """
     unknown = [name for name, _ in left if name not in KEYS]
     try:
-        identifier = fields.read("id", _identifier)
+        identifier = read_identifier(fields)
         if isinstance(given := fields.cells.get("type"), Instrument):
             fields.used.add("type")
-            name, instrument, notional = type(given).__name__, given, _notional(fields)
+            name, instrument, notional = type(given).__name__, given, read_notional(fields)
         else:
             name, kind = _type(fields, unknown)
             if left:
                 _check_left(fields, kind, left)
-            notional, instrument = _notional(fields), kind.read(fields)
+            notional, instrument = read_notional(fields), kind.read(fields)
     except InputError as error:
         key, _, problem = str(error).partition(": ")
         near = [name for name in unknown if key in resembles(name)]
@@ -56,9 +56,16 @@ def parse_trade(
             is_incidental = key in _INCIDENTAL or (key in borrowed and key != "exercise")
             fields.require(key, is_incidental, f"A {name} has no {key}: leave it empty.")
             unknown.append(borrowed.get(key, key))
-    trade = Trade(identifier, notional * fields.units, instrument)
+    return with_source(Trade(identifier, notional * fields.units, instrument), fields), unknown
+
+
+def with_source(trade: Trade, fields: Fields) -> Trade:
     vars(trade)["source"] = fields.cells, fields.notation, fields.today
-    return trade, unknown
+    return trade
+
+
+def read_identifier(fields: Fields) -> str:
+    return fields.read("id", _identifier)
 
 
 def _identifier(cell: str) -> str:
@@ -87,7 +94,7 @@ def _type(fields: Fields, unknown: Sequence[str]) -> tuple[str, type[TradeType]]
     raise InputError(f"type: {problem}. Use one of {names}.")
 
 
-def _notional(fields: Fields) -> float:
+def read_notional(fields: Fields) -> float:
     notional = fields.amount("notional")
     if "side" in fields and (side := _SIDES.get(letters(str(fields.cells["side"])))):
         fields.used.add("side")

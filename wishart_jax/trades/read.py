@@ -16,6 +16,7 @@ from ..reading.dates import parse_dates
 from ..reading.numbers import shown
 from .parse import parse_trade
 from .records import Record, records_of
+from .repeats import Reading, Repeats
 from .trade import Trade, refuse, some, warn, warn_by_cause
 
 # Coupons, caplets and the like in one book.
@@ -60,15 +61,18 @@ def read_book(source: Any, today: Today, encoding: str | None = None) -> tuple[T
     firsts: dict[str, Record] = {}
     doubts: dict[str, list[Trade]] = defaultdict(list)
     ignored: dict[str, None] = {}
+    repeats = Repeats()
     with few_collections():
         for record in records_of(source, encoding):
-            cells, left = record.header.sort(record.row)
             try:
-                trade, unread, fields = _trade(record, cells, left, today)
+                if (reading := repeats.find(record)) is None:
+                    repeats.add(record, reading := _read(record, today))
+                trade, unread, fields = reading
                 first = firsts.setdefault(trade.id, record)
-                if first is not record and not isinstance(cells.get("type"), Trade):
+                if first is not record and not isinstance(record.row[-1], Trade):
                     raise InputError(f"id: also used at {first.place}. Give each trade its own.")
             except InputError as error:
+                cells = record.header.sort(record.row)[0]
                 label = f", trade {shown(cells['id'])}" if "id" in cells else ""
                 faults.append(f"{record.place}{label}, {error}")
                 continue
@@ -102,15 +106,14 @@ def few_collections() -> Iterator[None]:
             gc.enable()
 
 
-def _trade(
-    record: Record, cells: dict[str, Any], left: list[tuple[str, Any]], today: Today
-) -> tuple[Trade, list[str], Fields]:
+def _read(record: Record, today: Today) -> Reading:
+    cells, left = record.header.sort(record.row)
     fields, known = Fields(cells, record.notation, today), cells.get("type")
     if not isinstance(known, Trade):
-        return *parse_trade(fields, left, record.header.borrowed), fields
+        return Reading(*parse_trade(fields, left, record.header.borrowed), fields)
     if not (isinstance(known.notional, Real) and math.isfinite(known.notional)):
         raise InputError(f"notional: {shown(known.notional)} is not a number. Give one.")
     if known.source is None or today.date is None or known.source[2] == today:
-        return known, [], fields
+        return Reading(known, [], fields)
     fields = Fields(*known.source[:2], today)
-    return parse_trade(fields, (), dict.fromkeys(fields.cells, ""))[0], [], fields
+    return Reading(parse_trade(fields, (), dict.fromkeys(fields.cells, ""))[0], [], fields)
