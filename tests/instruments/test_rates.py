@@ -85,7 +85,7 @@ def test_simulation_matches_the_formulas():
     "terms", [{}, {"kind": "receiver", "strike": 0.025}, {"start": 0}], ids=str
 )
 def test_bermudans_match_finite_differences(terms):
-    found = wj.price(model(), numbered([BERMUDAN | terms]))
+    found = wj.price(model(), numbered([BERMUDAN | terms]), paths=98_304)
     # QuantLib takes no exercise today, which is worth nothing here.
     expected = quantlib(BERMUDAN | terms | ({"start": 1} if "start" in terms else {}))
     assert_within_errors(found.price, found.std_error, expected, slack=1e-3 * expected)

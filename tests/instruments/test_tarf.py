@@ -14,12 +14,14 @@ def priced(*changes, **options):
     return wj.price(heston(spot=1.05, vol=0.2), numbered(TARF | c for c in changes), **options)
 
 
-@pytest.mark.parametrize("last_payment", ["no_gain", "part_gain", "full_gain"])
-def test_gains_alone_match_the_published_figures(last_payment):
+@pytest.mark.parametrize(
+    ("last_payment", "column"), [("none", "no_gain"), ("part", "part_gain"), ("full", "full_gain")]
+)
+def test_gains_alone_match_the_published_figures(last_payment, column):
     inputs, figures = published("tarf_luo_shevchenko")
     terms = {"leverage": 0, "last_payment": last_payment}
     found = priced(*(terms | {"target": target} for target in inputs["targets"]), paths=131_072)
-    assert_within_errors(found.price, found.std_error, figures[last_payment], slack=1e-4)
+    assert_within_errors(found.price, found.std_error, figures[column], slack=1e-4)
     assert np.all(found.std_error < 1e-3)
 
 

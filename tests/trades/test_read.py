@@ -186,6 +186,12 @@ def test_rows_that_repeat_an_options_terms_read_as_they_do_alone(tmp_path, extra
             from_file(tmp_path, table([*book, book[0] | {"id": "x", key: cell}]))
 
 
+def test_none_is_a_last_payment_and_not_a_gap(tmp_path):
+    book = [TARF | {"last_payment": "none"}, BOND | {"last_payment": None}]
+    for tarf, _ in (from_file(tmp_path, table(book)), wj.read_trades(pd.DataFrame(book))):
+        assert (tarf.pays_to_target, tarf.pays_past_target) == (0, 0)
+
+
 def test_an_id_that_looks_like_a_comment_or_a_gap_is_an_id(tmp_path):
     ids = ["#1", "NA", "007"]
     trades = from_file(tmp_path, table([BOND | {"id": name} for name in ids]))

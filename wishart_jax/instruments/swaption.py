@@ -95,6 +95,7 @@ class Swaption(RateTrade):
 class Bermudan(Swaption):
     """The right to enter what is left of the swap, at the start of any of its periods."""
 
+    details: ClassVar = {"duality_gap": "duality_gap"}
     shares_paths: ClassVar = False
 
     @property

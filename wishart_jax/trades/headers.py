@@ -96,7 +96,8 @@ class Header:
             if isinstance(cell, str) and not cell[:1].isdigit():
                 if not cell.strip():
                     continue
-                if key != "id" and is_missing(cell):
+                is_word = key == "id" or (key == "last_payment" and letters(cell) == "none")
+                if not is_word and is_missing(cell):
                     if key and cell.strip().startswith("#"):
                         left.append((key, cell))
                     continue
