@@ -73,6 +73,8 @@ FORMS = {
     "tabs in UTF-16": table(BOOK, "\t").encode("utf-16"),
     "decimal commas": table(BOOK, ";").replace(".", ",").replace("1500000", "1.500.000"),
     "titles, comments, gaps": "Book of 3 March\n\n" + CLEAN.replace("\nb,", "\n,,,\n# bonds\nb,"),
+    "a line of totals": CLEAN + "Total,,1500100\n",
+    "in a fence": f"```csv\n{CLEAN}```\n",
     "two files joined": table(BOOK[:2]) + table(BOOK[2:]),
     "not available": table(BOOK, empty="n/a"),
     "units": CLEAN.replace("0.15", "15%").replace("-0.0025", "-25bp").replace("0.08", "8 %"),
@@ -193,7 +195,7 @@ def test_none_is_a_last_payment_and_not_a_gap(tmp_path):
 
 
 def test_an_id_that_looks_like_a_comment_or_a_gap_is_an_id(tmp_path):
-    ids = ["#1", "NA", "007"]
+    ids = ["#1", "NA", "007", "Total"]
     trades = from_file(tmp_path, table([BOND | {"id": name} for name in ids]))
     assert [trade.id for trade in trades] == ids
 

@@ -3,6 +3,7 @@
 import datetime
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -22,6 +23,8 @@ from .parse import is_type
 from .trade import Trade, warn
 
 MAX_TRADES = 200_000
+# A spreadsheet's line of sums, with no other word in it, or the fence around a pasted table.
+_FOOTER = re.compile(r"(?:(?:grand |sub-?)?totals?|sum):?[^a-z]*|```", re.IGNORECASE)
 
 
 class Record(NamedTuple):
@@ -145,6 +148,8 @@ def _rows_of_trades(table: Table) -> Iterator[tuple[int, Header, Sequence[str]]]
         elif header is None:
             if len(cells) > 3 and any(map(is_type, cells)):
                 raise InputError(f"{table.place(row)}: a trade above the header. Move it below.")
+        elif _FOOTER.fullmatch(" ".join(cells).strip()):
+            continue
         elif not row.is_comment or any(map(is_type, cells)) or (has_amount and len(cells) > 4):
             if len(cells) > len(header.names):
                 raise InputError(
