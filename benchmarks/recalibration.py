@@ -55,8 +55,8 @@ def _history(count):
             compile_seconds=first_seconds,
             peak_bytes=peaks[-1],
             note="a model-generated EURUSD feed with swaptions and correlations, whose vols wander "
-            f"and carry 1 bp of noise; {np.isfinite(errors).sum()} days fitted, with FX vol RMSE of "
-            f"{np.nanmedian(errors):.2f} bp at the median and {np.nanmax(errors):.2f} at worst; "
+            f"and carry 1 bp of noise; {np.isfinite(errors).sum()} days fitted, with FX vol RMSE "
+            f"of {np.nanmedian(errors):.2f} bp at the median and {np.nanmax(errors):.2f} at worst; "
             f"{len(compiled)} compilations",
         ),
         Row(

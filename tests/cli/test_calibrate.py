@@ -81,7 +81,7 @@ def test_the_demo_recovers_its_market_and_writes_files_to_try(tmp_path, kept_pro
     assert done.returncode == 0, done.stderr
     assert "model-generated" in done.stderr
     assert "warning" not in done.stderr
-    assert "RMSE bp" in done.stdout
+    assert "RMSE" in done.stdout
     assert rmse_bp(out, "vol") < 1
     assert rmse_bp(out, "swaption") < 1
     assert "<svg" in (out / "report.html").read_text(encoding="utf-8")

@@ -51,6 +51,7 @@ def words(page):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", text)).split())
 
 
+@pytest.mark.slow
 def test_the_page_has_what_a_validator_asks_for(page):
     fit, text = triangle_fit(EURJPY=0.002), words(page)
     correlation = float(wj.rate_fx_correlation(fit.model, "JPY", "EURJPY"))
@@ -64,7 +65,7 @@ def test_the_page_has_what_a_validator_asks_for(page):
         *("USD caps", "implied correlation", "Short-rate vol", "+1 factors[0].beta -0.5"),
         *("JPY swaption smiles", "JPY ATM swaption vol, bp", "USD with EUR", "clock, to years"),
         f"β = {float(fit.model.factors[0].beta):.5g}",
-        "EURUSD delta neutral smile 1D no",
+        "EURUSD smile no 1D delta neutral",
         "max_tenor 30Y",
         f"jax {metadata.version('jax')}",
     ]:
@@ -75,6 +76,7 @@ def test_the_page_has_what_a_validator_asks_for(page):
     assert page.partition('id="quotes"')[2].count('<th scope="row">') == len(fit.rows)
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone_and_its_references_hold(page):
     assert not re.search(r"<script|<link|<img|@import|https?:| src=", page)
     ids = re.findall(r' id="([^"]*)"', page)
@@ -92,7 +94,7 @@ def test_a_lone_quote_and_constant_rates_make_a_page(tmp_path):
     text = words((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert "EURUSD 1.00 – – −0.40 USD rate – – – –" in text
     assert "Mean reversion a year: 1.5." in text
-    assert "delta neutral (default) smile 2Y (default) no (default)" in text
+    assert "smile no (default) 2Y (default) delta neutral (default)" in text
     assert "not quoted" in text
     assert "USD ATM swaption vols run from" in text
     assert not re.search(r"\b(nan|inf|None)\b(?! was)", text)
@@ -108,6 +110,7 @@ def test_gaussian_rates_alone_make_a_page():
     assert "factors[0]." not in text.partition("Undetermined directions The")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [{"paper": True}, {"version": 1, "swaptions": False, "correlation_prior": False}]
 )
@@ -123,7 +126,7 @@ def test_quotes_that_were_left_out_keep_their_errors():
     fit = heston_fit(ONE_QUOTE, gaussian_model(), rows, weights={"1Yx1Y": 0})
     text, error = words(report_html(fit)), 1e4 * fit.errors["swaption", "USD", "1Yx1Y", "ATM"]
     assert error == pytest.approx(90 * 1.03 - 80, abs=0.5)
-    assert f"USD swaption vols (not fitted) 1 {error:.2f} {error:.2f}" in text
+    assert f"USD swaption vols (not fitted) 1 {error:.2f} bp {error:.2f} bp" in text
     assert f"1Y (+{error:.1f})" in text
     assert "RMSE of correlations 0.200" in text
     assert "0.300 0.500 +0.200" in text

@@ -48,6 +48,7 @@ def test_smiles_are_the_models_even_through_a_lone_quote():
         assert curve[0, 0] < 0.9 * dots.get_xdata().mean() < 0.8 * curve[-1, 0]
 
 
+@pytest.mark.slow
 def test_each_pairs_smile_passes_through_the_quotes_that_its_model_made():
     figure = wj.plot_smiles(triangle_fit())
     assert len(figure.axes) == 30
@@ -58,6 +59,7 @@ def test_each_pairs_smile_passes_through_the_quotes_that_its_model_made():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("title", "quotes"),
     [("ATM", ["ATM"]), ("risk", ["25RR", "10RR"]), ("smile", ["25BF", "10BF"])],
@@ -83,6 +85,7 @@ def test_quotes_by_strike_are_interpolated_but_never_extrapolated():
     np.testing.assert_allclose(dots.get_ydata(), [call - put])
 
 
+@pytest.mark.slow
 def test_the_error_map_puts_a_bumped_quote_in_its_place():
     fit = triangle_fit(EURJPY=0.002)
     figure = wj.plot_errors(fit)
@@ -114,6 +117,7 @@ def test_quotes_of_no_weight_are_hollow_and_in_brackets():
     assert sum(text.get_text().startswith("(") for text in wj.plot_errors(fit).axes[0].texts) == 1
 
 
+@pytest.mark.slow
 def test_curves_and_caps_pass_through_their_quotes():
     fit = triangle_fit()
     for currency in ("USD", "JPY"):
@@ -143,6 +147,7 @@ def test_fitted_curves_are_the_models_own():
     assert [(*d.get_xdata(), d.get_fillstyle()) for d in dots] == [(1, "full"), (5, "none")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("left_out", [None, "EURJPY", "EURUSD", "USDJPY"])
 def test_a_short_implied_correlation_is_near_the_instantaneous_one(left_out):
     pairs = [pair for pair in ("EURUSD", "USDJPY", "EURJPY") if pair != left_out]
@@ -175,6 +180,7 @@ def test_a_short_rates_vol_follows_its_factors_clock():
     assert not eur.get_ydata().any()
 
 
+@pytest.mark.slow
 def test_quoted_swaptions_are_drawn_beside_the_models():
     fit = triangle_fit()
     figure, given = wj.plot_swaptions(fit, "jpy"), quoted(fit.market)
@@ -197,7 +203,9 @@ def test_with_no_quotes_the_models_swaption_grid_is_drawn_beside_the_prior():
         (*lines, held), dots = drawn(panel(figure, f"{currency} ATM"))
         assert (len(lines), dots) == (5, [])
         # In Ho and Lee's model, a swap rate moves as the short rate does, but for compounding.
-        np.testing.assert_allclose([line[:, 1] for line in lines], vol * np.exp(rate), rtol=0.025)
+        # Convexity shows only where expiry and swap are both long.
+        grid = np.array([line[:, 1] for line in lines])
+        np.testing.assert_allclose([grid[0], grid[:, 0]], vol * np.exp(rate), rtol=2e-3)
         np.testing.assert_allclose(held[:, 1], prior)
         (smile,), _ = drawn(panel(figure, f"{currency} swaption smiles"))
         np.testing.assert_allclose(smile[:, 0], [-200, -100, 0, 100, 200], atol=1e-9)

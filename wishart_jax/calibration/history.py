@@ -155,7 +155,9 @@ def calibrate_history(
             origin, outcome = _attempt(market, starts, options)
             if isinstance(outcome, Fit) and outcome.status == Status.INTERRUPTED:
                 raise KeyboardInterrupt
-            days.append(_day(date, outcome, starts.name_of(origin), time.perf_counter() - began))
+            days.append(
+                _day(date, outcome, starts.name_of(origin), round(time.perf_counter() - began, 3))
+            )
             if isinstance(outcome, Fit):
                 last = outcome
                 starts.remember(date, outcome, was_search=origin is None)

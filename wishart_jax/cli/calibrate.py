@@ -122,7 +122,7 @@ def calibrate(
         **{"correlation_prior": correlation_prior, "frozen": freeze, "pull": pull},
         "weights": _weights(weight) if weight else None,
     }
-    settings = {name: value for name, value in given.items() if value is not None}
+    settings: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if robust is not None:
         settings["robust"] = _vol("--robust", robust)
     effort = {"seed": seed, "starts": starts, "max_steps": max_steps}
@@ -156,7 +156,7 @@ def fit_and_write(
     from ..writing import write_atomically
 
     Effort(**effort)
-    selection = select_for_file(market, settings, start and read_model_document(start))
+    selection = select_for_file(market, settings, read_model_document(start) if start else None)
     prepare_folder(out, _OUTPUTS)
     for note in (*market.notes, *selection.notes()):
         print(f"note: {note}", file=sys.stderr)

@@ -83,7 +83,7 @@ def _chosen_gaussian() -> GaussianRates:
     root = np.linalg.cholesky(correlation)
     vols = np.array([rates[2:] for rates in _RATES.values()]).ravel()
     by_piece = np.array([1.08, 1.05, 1.0, 0.95, 0.92])[:, None]
-    loadings = np.concatenate([np.zeros((1, 8)), [[0.03], [0.035]] * root[6:]])
+    loadings = np.concatenate([np.zeros((1, 8)), np.array([[0.03], [0.035]]) * root[6:]])
     return GaussianRates(
         owners=np.repeat(list(_RATES), 2).tolist(),
         times=_EXPIRIES[:-1],
@@ -99,14 +99,15 @@ def without_yen(model: Model) -> Model:
     assert rates is not None
     vol, A = np.asarray(rates.vol)[:4], np.asarray(rates.A)[:2]
     rotation, _ = np.linalg.qr(np.concatenate([vol[:, 0], A[1:, 0]]).T)
-    kept = {"owners": rates.owners[:4], "reversion": rates.reversion[:4], "times": rates.times}
     vol, A = (np.round(rows @ rotation, 14) for rows in (vol, A))
     return Model(
         currencies=model.currencies[:2],
         spots=model.spots[:2],
         curves={c: curve for c, curve in zip(("USD", "EUR"), model.curves, strict=False) if curve},
         factors=[eqx.tree_at(lambda f: (f.A, f.H), f, (f.A[:2], f.H[:2])) for f in model.factors],
-        gaussian=GaussianRates(**kept, vol=vol, A=A),
+        gaussian=GaussianRates(
+            owners=rates.owners[:4], reversion=rates.reversion[:4], times=rates.times, vol=vol, A=A
+        ),
     )
 
 

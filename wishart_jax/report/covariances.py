@@ -1,5 +1,6 @@
 """A fitted model's instantaneous covariances over time, all from one compiled program."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -71,7 +72,7 @@ def _covariances(
     model: Model,
     quantities: Quantities,
     times: Float[Array | np.ndarray, " horizons"],
-    states: list[Float[Array | np.ndarray, "horizons _ _"]],
+    states: Sequence[Float[Array | np.ndarray, "horizons _ _"]],
 ) -> Float[Array, "horizons quantities quantities"]:
     def at(time: Array, own: list[Array]) -> Array:
         exposures = rate_exposures(model, quantities, time)

@@ -105,7 +105,8 @@ def _draw_series(axes: Axes, panel: Panel) -> None:
             if chosen.any():
                 axes.plot(x[chosen], y[chosen], color=colour, fillstyle=fill, **_DOT)
     if panel.key:
-        axes.legend(ncols=1 + (len(panel.key) > 2), handlelength=1.2, **_KEY)
+        veil: dict[str, Any] = {"frameon": True, "framealpha": 0.75, "edgecolor": "none"}
+        axes.legend(ncols=1 + (len(panel.key) > 2), handlelength=1.2, **_KEY | veil)
 
 
 def _draw_key(figure: Figure, with_hollow: bool) -> None:

@@ -87,15 +87,15 @@ class Panel:
         return named if len(named) <= _MOST_NAMES else []
 
     def x_limits(self) -> tuple[float, float]:
-        low, high = _extent([series.x for series in (*self.lines, *self.dots)], (1.0, 1.0))
+        low, high = _extent([series.x for series in self.lines + self.dots], (1.0, 1.0))
         if self.x_axis == "tenor":
             return low / 1.25, high * 1.25
         margin = 0.04 * (high - low) or 1.0
         return low - margin, high + margin
 
     def y_limits(self) -> tuple[float, float]:
-        low, high = _extent([series.y for series in (*self.lines, *self.dots)], (0.0, 1.0))
-        if self.from_zero:
+        low, high = _extent([series.y for series in self.lines + self.dots], (0.0, 1.0))
+        if self.from_zero and low >= 0:
             return 0.0, max(1.1 * high, self.least_span) or 1.0
         half = max(1.12 * (high - low), self.least_span, 1e-3 * abs(high)) / 2 or 1.0
         return (low + high) / 2 - half, (low + high) / 2 + half

@@ -95,3 +95,11 @@ def test_every_layout_can_hold_many_days_and_an_undated_file_holds_on_all(tmp_pa
 def test_a_bad_range_is_refused_at_the_call(feed, arguments, message):
     with pytest.raises(InputError, match=message):
         read_markets(feed, **arguments)
+
+
+@pytest.mark.parametrize("spoilt", ["-,,,", "#N/A,FX.GBPUSD.VOL::1Y::ATM::MID,#N/A,0.08"])
+def test_a_spoilt_row_does_not_turn_the_days_into_maturities(tmp_path, spoilt):
+    rows = [f"2026030{day},FX.GBPUSD.VOL::1Y::ATM::MID,1Y,0.08{day}" for day in (2, 3)]
+    (tmp_path / "vols.csv").write_text("\n".join(["Dates,Tickers,Tenor,Data", spoilt, *rows]))
+    days = read_markets(tmp_path / "vols.csv")
+    assert [[quote.value for quote in market.quotes] for _, market in days] == [[0.082], [0.083]]

@@ -33,7 +33,7 @@ def one_series_each(reading: Reading) -> None:
     """Keep the best index of each kind of quote. Other par swaps fill in beyond its ends."""
     kept: list[Entry] = []
     for entries in grouped(reading.entries, _kind_of_quote):
-        if len({entry.index for entry in entries}) == 1:
+        if len({entry.rate_index for entry in entries}) == 1:
             kept += entries
             continue
         best, *others = ranked(entries)
@@ -53,12 +53,12 @@ def ranked(entries: Sequence[Entry]) -> list[list[Entry]]:
     """Each index's entries: named overnight indices first, and then the fullest."""
 
     def rank(series: list[Entry]) -> tuple:
-        index, is_curve = series[0].index, series[0].kind == "curve"
+        index, is_curve = series[0].rate_index, series[0].kind == "curve"
         size = max(tenor_years(entry.tenor) for entry in series) if is_curve else len(series)
         is_deposit = all(entry.tenor == "1D" for entry in series)
         return is_deposit, not is_overnight(index), bool(_SUPERSEDED.search(index)), -size, index
 
-    return sorted(grouped(entries, lambda entry: entry.index), key=rank)
+    return sorted(grouped(entries, lambda entry: entry.rate_index), key=rank)
 
 
 def _kind_of_quote(entry: Entry) -> tuple[str, str, str]:
@@ -67,8 +67,8 @@ def _kind_of_quote(entry: Entry) -> tuple[str, str, str]:
 
 def _report_choice(entry: Entry, reading: Reading) -> None:
     what = f"{entry.quote} curve" if entry.kind == "curve" else f"{entry.kind}s"
-    is_guess = entry.quote in ("zero", "discount") and not is_overnight(entry.index)
+    is_guess = entry.quote in ("zero", "discount") and not is_overnight(entry.rate_index)
     (reading.warnings if is_guess else reading.notes).append(
         f"{reading.table.name}: of several series for the {entry.name} {what}, "
-        f"{entry.index or 'the one with no name'} is used."
+        f"{entry.rate_index or 'the one with no name'} is used."
     )

@@ -36,7 +36,7 @@ class Entry(NamedTuple):
     # The currency that a call or a risk reversal is labelled with, as in "25D Call USD".
     on: str = ""
     # Tells apart the series of one currency, such as its SOFR and Fed funds swaps.
-    index: str = ""
+    rate_index: str = ""
     # How often a zero rate compounds in a year: 0 is continuously, and −1 is simple interest.
     compounding: int = 0
     # Whether a cap or swaption vol is known not to be lognormal.

@@ -32,8 +32,8 @@ def error_map(fit: Fit, kind: str, name: str) -> HeatMap:
     cells = [(row.label, row.tenor, row, value) for row, value in own]
     rows = labels_by_strike(own)
     if len(rows) > MOST_ROWS:
-        ranks = {smile.tenor: smile.labels.index for smile in slices(fit, kind, name)}
-        cells = [(f"strike {ranks[t](label) + 1}", t, *rest) for label, t, *rest in cells]  # type: ignore[misc]
+        ranked = {smile.tenor: smile.labels for smile in slices(fit, kind, name)}
+        cells = [(f"strike {ranked[r.tenor].index(r.label) + 1}", r.tenor, r, v) for r, v in own]
         rows = [f"strike {n + 1}" for n in range(len({cell[0] for cell in cells}))]
     about = QUOTE_KINDS[kind]
     title = f"{name} {about.title}: model less market (RMSE {rmse_text(fit, kind, name)})"

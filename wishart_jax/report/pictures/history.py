@@ -26,9 +26,9 @@ def history_pictures(history: History) -> dict[str, Picture]:
     dates = np.array([day.date for day in history.days], "datetime64[D]").astype(float)
     order, columns, fit = np.argsort(dates), history.columns, history.last_fit
 
-    def panel(title: str, unit: str, pattern: str, scale: float = 1.0) -> Panel:
+    def panel(title: str, unit: str, pattern: str, scale: float = 1.0, span: float = 0.1) -> Panel:
         """A line for each column that matches, named by the pattern's groups."""
-        found = Panel(title, "", unit, x_axis="date", from_zero=pattern.startswith(ERROR))
+        found = Panel(title, "", unit, span, "date", from_zero=pattern.startswith(ERROR))
         for match in filter(None, map(re.compile(pattern).fullmatch, columns)):
             figures = scale * history.series(match[0])
             found.line(dates[order], figures[order], " with ".join(match.groups()))
@@ -38,7 +38,11 @@ def history_pictures(history: History) -> dict[str, Picture]:
     for name, kind in QUOTE_KINDS.items():
         scale = 1 / BASIS_POINT if kind.error_unit else 1.0
         pattern = f"{ERROR}{re.escape(name)}:rmse (.*)"
-        errors.append(panel(f"RMSE of {kind.title}", kind.error_unit.strip(), pattern, scale))
+        errors.append(
+            panel(
+                f"RMSE of {kind.title}", kind.error_unit.strip(), pattern, scale, scale * kind.unit
+            )
+        )
     for pair in fit.selection.pairs:
         tenors = {
             tenor_years(r.tenor): r.tenor for r in fit.selection.fitted("vol") if r.name == pair

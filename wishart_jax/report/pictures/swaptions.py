@@ -83,10 +83,14 @@ def _smile_panel(currency: str, quotes: Figures, views: Figures) -> Panel:
 
 def _error_maps(fit: Fit, currency: str) -> list[HeatMap]:
     quotes, maps = quoted(fit, "swaption", currency), []
-    if levels := [(*swaption_tenors(r.tenor)[::-1], r, v) for r, v in quotes if _is_level(r)]:
-        lengths, expiries = (sorted({c[n] for c in levels}, key=tenor_years) for n in (0, 1))
+    placed = [(*swaption_tenors(row.tenor), row, value) for row, value in quotes]
+    if levels := [(length, expiry, r, v) for expiry, length, r, v in placed if _is_level(r)]:
         title = f"{currency} ATM by length and expiry: model less market, bp"
-        maps.append(heat_map(fit, title, levels, lengths, expiries))
+        maps.append(
+            heat_map(
+                fit, title, levels, _rising(c[0] for c in levels), _rising(c[1] for c in levels)
+            )
+        )
     if wings := [(row, value) for row, value in quotes if not _is_level(row)]:
         labels = labels_by_strike(wings)
         cells = [(row.label, swaption_tenors(row.tenor)[0], row, value) for row, value in wings]
@@ -94,9 +98,12 @@ def _error_maps(fit: Fit, currency: str) -> list[HeatMap]:
             labels = ["below ATM", "above ATM"]
             cells = [(labels[int(r.strike > r.forward)], expiry, r, v) for _, expiry, r, v in cells]
         title = f"{currency} wings by expiry: the worst over lengths, bp"
-        expiries = sorted({cell[1] for cell in cells}, key=tenor_years)
-        maps.append(heat_map(fit, title, cells, labels, expiries))
+        maps.append(heat_map(fit, title, cells, labels, _rising(cell[1] for cell in cells)))
     return maps
+
+
+def _rising(tenors: Iterable[str]) -> list[str]:
+    return sorted(set(tenors), key=tenor_years)
 
 
 def _smiles(figures: Figures) -> dict[str, Figures]:

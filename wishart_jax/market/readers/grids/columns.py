@@ -194,8 +194,10 @@ def _follows_tenor(body: Sequence[Row], dates: Column, tenors: Column, as_of: li
     if as_of:
         body = [r for r in body if r.cell(as_of[0].position) == body[0].cell(as_of[0].position)]
     pairs = {(row.cell(tenors.position), row.cell(dates.position)) for row in body}
+    # A spoilt row is no evidence.
+    pairs = {(tenor, date) for tenor, date in pairs if is_date(date) and not is_missing(tenor)}
     # Each currency's holidays may give a tenor a date of its own.
-    tenor_count, date_count = (len(set(each)) for each in zip(*pairs, strict=True))
+    tenor_count, date_count = (len({pair[n] for pair in pairs}) for n in (0, 1))
     return tenor_count > 1 and date_count >= 0.8 * len(pairs) and 3 * tenor_count >= len(pairs)
 
 

@@ -48,7 +48,7 @@ def settle_curves(entries: list[Entry], titles: Sequence[Facts], reading: Readin
 def _with_deposits(entries: list[Entry]) -> list[Entry]:
     """Euribor 6M with no swaps on it is no curve of its own, but a deposit among plain swaps."""
     swapped = {(e.name, e.quote) for e in entries if e.quote != f"swap{e.tenor}"}
-    overnight = {entry.name for entry in entries if entry.quote == "ois" and entry.index}
+    overnight = {entry.name for entry in entries if entry.quote == "ois" and entry.rate_index}
     taken = {(entry.name, entry.tenor) for entry in entries if entry.quote == "ois"}
     kept = []
     for entry in entries:

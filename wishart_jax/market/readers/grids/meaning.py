@@ -161,7 +161,7 @@ def _curve(labels: Labels, series: str) -> Entry | None:
         return None if is_other_fixing else entry._replace(quote=term_swap_label(period))
     if series == "ois" and compounding in _LEGS:
         entry = entry._replace(conventions=(("ois_period", _LEGS[compounding]),))
-    return entry._replace(index=f"{index} {period}" if period and period != "1D" else index)
+    return entry._replace(rate_index=f"{index} {period}" if period and period != "1D" else index)
 
 
 def _basis(labels: Labels, indices: list[list[str]]) -> Entry | None:
@@ -172,7 +172,7 @@ def _basis(labels: Labels, indices: list[list[str]]) -> Entry | None:
     periods = {period for _, _, period in indices if period}
     if len(currencies) == 1 and len(indices) == 2 and indices[0][0] == indices[1][0]:
         is_known = len(periods) == 2
-        return _entry("curve", *currencies, tenor_basis_label(*periods)) if is_known else None
+        return _entry("curve", min(currencies), tenor_basis_label(*periods)) if is_known else None
     others = currencies - {"USD"}
     if len(others) != 1:
         return None
@@ -182,4 +182,4 @@ def _basis(labels: Labels, indices: list[list[str]]) -> Entry | None:
         if period and currency
     )
     name = " against ".join(index for _, index, _ in indices)
-    return _entry("curve", *others, "basis")._replace(conventions=stated, index=name)
+    return _entry("curve", others.pop(), "basis")._replace(conventions=stated, rate_index=name)

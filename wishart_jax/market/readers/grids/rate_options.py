@@ -58,7 +58,7 @@ def _entry(kind: str, labels: Labels, tenor: str, strike: str) -> Entry:
         strike,
         "",
         "",
-        index=f"{index} {period}".strip(),
+        rate_index=f"{index} {period}".strip(),
         normal=labels.one("normal") == "yes",
         conventions=tuple(stated),
     )

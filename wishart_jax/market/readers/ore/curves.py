@@ -19,7 +19,7 @@ def one_form_each(entries: Sequence[Entry], reading: Reading) -> list[Entry]:
     def rank(entry: Entry) -> int:
         if entry.quote in _READY_MADE:
             return 1 + _READY_MADE.index(entry.quote)
-        return 3 if entry.index.endswith(DEPOSIT) else 0
+        return 3 if entry.rate_index.endswith(DEPOSIT) else 0
 
     forms = ("ois", *_READY_MADE)
     kept = [entry for entry in entries if entry.quote not in forms]
@@ -44,10 +44,12 @@ def as_longer_less_shorter(entries: Sequence[Entry], reading: Reading) -> list[E
     doubtful = [
         entry
         for entry in entries
-        if entry.index.endswith(SHORTER_FIRST) and is_number(entry.cell) and entry.tenor[:1] > "0"
+        if entry.rate_index.endswith(SHORTER_FIRST)
+        and is_number(entry.cell)
+        and entry.tenor[:1] > "0"
     ]
-    turned = {}
-    for series in grouped(doubtful, lambda entry: (entry.name, entry.quote, entry.index)):
+    turned: dict[Entry, Entry] = {}
+    for series in grouped(doubtful, lambda entry: (entry.name, entry.quote, entry.rate_index)):
         shortest = min(series, key=lambda entry: tenor_years(entry.tenor))
         if shortest.cell.startswith("-"):
             turned |= {entry: entry._replace(cell=_negated(entry.cell)) for entry in series}
@@ -84,8 +86,8 @@ def swaps_from_futures(
     rates = [
         e for e in entries if (e.name, e.quote) == (currency, "ois") and e.tenor not in ("", TODAY)
     ]
-    deposits = ranked([entry for entry in rates if entry.index.endswith(DEPOSIT)])
-    swaps = ranked([entry for entry in rates if not entry.index.endswith(DEPOSIT)])
+    deposits = ranked([entry for entry in rates if entry.rate_index.endswith(DEPOSIT)])
+    swaps = ranked([entry for entry in rates if not entry.rate_index.endswith(DEPOSIT)])
     first = min(tenor_years(entry.tenor) for entry in swaps[0]) if swaps else 0
     if not (deposits and reading.date and first > 0.5):
         reading.skipped["OI_FUTURE rows"] += len(futures)

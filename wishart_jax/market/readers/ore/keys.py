@@ -58,7 +58,15 @@ def _entry(kind: str, name: str, term: str, quote: str, index: str = "", **state
         tenor, maturity = TODAY if re.fullmatch("0[DWMY]", term) else parse_tenor(term), ""
     conventions = tuple(stated.items())
     return Entry(
-        kind, name, tenor, quote, "", "", maturity=maturity, index=index, conventions=conventions
+        kind,
+        name,
+        tenor,
+        quote,
+        "",
+        "",
+        maturity=maturity,
+        rate_index=index,
+        conventions=conventions,
     )
 
 
@@ -131,7 +139,7 @@ def _rate_option(key: tuple[str, ...]) -> Entry | None:
             label = offset_label(level) if _flag(relative) else plain_decimal(level)
             entry = _entry("cap", currency, term, "ATM" if _flag(atm) else cap_label(label))
             stated = [("index", period), *[("cap_period", period)] * (period != "1D")]
-            return entry._replace(index=" ".join([*name, period]), conventions=tuple(stated))
+            return entry._replace(rate_index=" ".join([*name, period]), conventions=tuple(stated))
         case ("SWAPTION", "RATE_NVOL", currency, *tag, expiry, length, "ATM"):
             return _swaption(currency, "".join(tag), expiry, length, "ATM")
         case ("SWAPTION", "RATE_NVOL", currency, *tag, expiry, length, "SMILE", offset):
@@ -148,7 +156,7 @@ def _swaption(currency: str, tag: str, expiry: str, length: str, label: str) -> 
     stated = (("index", parse_tenor(period)),) if period else ()
     tenor = swaption_tenor(parse_tenor(expiry), parse_tenor(length))
     key = "swaption", parse_currency(currency), tenor, label
-    return Entry(*key, "", "", index=tag, conventions=stated)
+    return Entry(*key, "", "", rate_index=tag, conventions=stated)
 
 
 def _flag(token: str) -> bool:
@@ -167,5 +175,5 @@ def _correlation(key: tuple[str, ...]) -> Entry | None:
             tenors = {find_tenor(tenor) for _, tenor in rates}
             if len(set(names)) == 2 and len(tenors) == 1 and (tenor := tenors.pop()):
                 quote = parse_key("correlation", names[0], tenor, names[1])
-                return Entry(*quote, "", "", index=parse_tenor(horizon))
+                return Entry(*quote, "", "", rate_index=parse_tenor(horizon))
     return None
