@@ -94,7 +94,7 @@ def calibrate(
     ] = None,
     seed: Annotated[int, _option("--seed", "N", "The seed of the random starts.")] = 0,
     starts: Annotated[
-        int | None, _option("--starts", "N", "Random starts. [default: 24; 32 for several pairs]")
+        int | None, _option("--starts", "N", "Random starts. [default: 8; 16 for several pairs]")
     ] = None,
     max_steps: Annotated[
         int | None, _option("--max-steps", "N", "The step limit of the last run. [default: 600]")
