@@ -23,6 +23,14 @@ def test_log1p_keeps_its_digits_near_zero():
     np.testing.assert_allclose(jax.jit(elementary.log1p)(z), z - z * z / 2, rtol=1e-14)
 
 
+def test_the_real_logarithm_over_all_sizes_and_at_its_edges():
+    x = np.concatenate([np.logspace(-307, 308, 2001), 1 + np.linspace(-0.5, 0.5, 1001)])
+    x = np.append(x, [1 + 1e-15, 0, -1, np.inf, np.nan])
+    with np.errstate(all="ignore"):
+        expected = np.log(x)
+    np.testing.assert_allclose(jax.jit(elementary.log)(x), expected, rtol=5e-16, equal_nan=True)
+
+
 def test_cosine_and_sine_over_many_turns():
     angle = np.linspace(-300, 300, 5001)
     expected = np.cos(angle), np.sin(angle)

@@ -36,6 +36,7 @@ def test_vols_match_the_reference_from_one_day_to_thirty_years(known):
         np.testing.assert_allclose(vols, [row["vols"] for row in rows], rtol=0, atol=1e-8)
 
 
+@pytest.mark.parametrize("known", ["paper"], indirect=True)
 def test_calls_match_the_reference(known):
     model, values = known
     rows = [row for row in values["options"] if row["pair"] == "EURUSD"]

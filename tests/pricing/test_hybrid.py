@@ -45,7 +45,7 @@ def test_vols_match_the_reference(model, method):
 
 @pytest.mark.parametrize("time", [0.01, 3.0, 60.0])
 def test_moments_of_durations_match_quadrature_at_any_reversion(time):
-    rates = np.array([0.0, 1e-9, -0.05, 0.05, 0.3, 12.0])
+    rates = np.array([0.0, 1e-9, -0.2, -0.05, 0.05, 0.16, 0.3, 12.0])
 
     def g(rate, t):
         return t if rate == 0 else -np.expm1(-rate * t) / rate
@@ -53,8 +53,9 @@ def test_moments_of_durations_match_quadrature_at_any_reversion(time):
     first, second = jax.jit(duration_moments)(rates, np.array(time))
     for n, a in enumerate(rates):
         assert first[n] == pytest.approx(quad(lambda t, a=a: g(a, t), 0, time)[0], rel=1e-9)
-        row = [quad(lambda t, a=a, b=b: g(a, t) * g(b, t), 0, time)[0] for b in rates]
-        np.testing.assert_allclose(second[n], row, rtol=1e-9)
+        products = (lambda t, a=a, b=b: g(a, t) * g(b, t) for b in rates)
+        row = [quad(product, 0, time, epsabs=0, epsrel=1e-13)[0] for product in products]
+        np.testing.assert_allclose(second[n], row, rtol=1e-12)
 
 
 def test_gaussian_rates_alone_give_a_flat_smile_at_the_known_variance():

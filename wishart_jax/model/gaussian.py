@@ -137,10 +137,9 @@ class GaussianRates(Part):
         """Half the variance of each currency's ∫r (a bond's exponent), and of the forward."""
         of_base, of_quote = (jax.nn.one_hot(index, len(currencies)) for index in (base, quote))
         rates = jnp.stack([of_quote, of_base, of_quote - of_base], axis=1)
-        rates = rates.reshape(-1, len(currencies))
-        fx = rates * np.tile([0.0, 0.0, 1.0], len(expiry))[:, None]
-        rows = fx, rates @ self.ownership(currencies), jnp.repeat(expiry, 3)
-        return 0.5 * by_rows(_variance_from_today, self, rows).reshape(-1, 3)
+        fx = rates * np.array([0.0, 0.0, 1.0])[None, :, None]
+        rows = fx, rates @ self.ownership(currencies)[None], expiry
+        return 0.5 * by_rows(_variances_from_today, self, rows)
 
     @staticmethod
     def exponent(
@@ -208,12 +207,13 @@ class GaussianRates(Part):
     ) -> Float[Array, "pieces profiles profiles"]:
         """∫ f f' over each piece's share of the step, for f = (1, g_n(end − t))."""
         left = end - boundaries(self.times, start, end)
-        first, second = duration_moments(self.reversion, left)
-        top = jnp.concatenate([left[:, None], first], axis=1)[:, None]
-        moments = jnp.concatenate([top, jnp.concatenate([first[:, :, None], second], 2)], axis=1)
-        return moments[:-1] - moments[1:]
+        totals = left, *duration_moments(self.reversion, left)
+        length, first, second = (total[:-1] - total[1:] for total in totals)
+        top = jnp.concatenate([length[:, None], first], axis=1)[:, None]
+        return jnp.concatenate([top, jnp.concatenate([first[:, :, None], second], 2)], axis=1)
 
 
-def _variance_from_today(part: GaussianRates, row: tuple[Array, Array, Array]) -> Float[Array, ""]:
+def _variances_from_today(part: GaussianRates, row: tuple[Array, Array, Array]) -> Array:
+    """Several variances to one expiry, which share its moments."""
     fx, states, expiry = row
-    return part.variance(fx, states, jnp.zeros(()), expiry)
+    return jax.vmap(part.variance, (0, 0, None, None))(fx, states, jnp.zeros(()), expiry)

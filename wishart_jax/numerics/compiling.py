@@ -135,7 +135,7 @@ class _Program:
 
     @functools.cached_property
     def outermost(self) -> Any:
-        return jax.jit(self.flat, compiler_options=_options(*self.tuning))
+        return jax.jit(self.flat, compiler_options=compiler_options(*self.tuning))
 
     def run(self, *arrays: Any) -> Any:
         if not program_cache.is_enabled() or not _is_plain_run():
@@ -155,7 +155,9 @@ class _Program:
             return self.outermost
         compiled = program_cache.load(key)
         if compiled is None:
-            compiled = program_cache.compile_afresh(self.flat, arrays, _options(*self.tuning))
+            compiled = program_cache.compile_afresh(
+                self.flat, arrays, compiler_options(*self.tuning)
+            )
             program_cache.save(key, compiled)
         return compiled
 
@@ -186,7 +188,7 @@ def _settings() -> tuple[Any, ...]:
 
 
 @functools.cache
-def _options(effort: int, one_thread: bool = False) -> dict[str, Any]:
+def compiler_options(effort: int = FULL_EFFORT, one_thread: bool = False) -> dict[str, Any]:
     """Those that this release of XLA knows. They change only how long things take."""
     if jax.default_backend() != "cpu":
         return {}
@@ -205,10 +207,6 @@ def _options(effort: int, one_thread: bool = False) -> dict[str, Any]:
     if effort < FULL_EFFORT:
         wanted["xla_backend_optimization_level"] = effort
     return {name: value for name, value in wanted.items() if _is_known(name, value)}
-
-
-def quick_options(effort: int = FULL_EFFORT) -> dict[str, Any]:
-    return _options(effort)
 
 
 @functools.cache

@@ -9,9 +9,11 @@ from jaxtyping import Array, Float
 from .elementary import polynomial
 
 _SERIES_BELOW = 0.1
-_MEAN_DECAY = [(-1) ** n / math.factorial(n + 1) for n in range(10)]
+# (1 − exp(−x))/x, to rounding for |x| up to 1 and, with the first terms, up to 0.1.
+_LONG_DECAY = [(-1) ** n / math.factorial(n + 1) for n in range(17)]
+_MEAN_DECAY = _LONG_DECAY[:10]
 _MEAN_DURATION = [(-1) ** n / math.factorial(n + 2) for n in range(10)]
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
 def duration(rate: Float[Array, "..."], time: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -29,16 +31,20 @@ def duration_moments(
     small = jnp.abs(x) < _SERIES_BELOW
     end = _mean_decay(x)
     first = jnp.where(small, polynomial(_MEAN_DURATION, x), (1 - end) / jnp.where(small, 1.0, x))
-    # (g_n g_m)' = g_n + g_m − (rate_n + rate_m) g_n g_m, which cancels where the rates sum to
-    # little.
-    total = x[..., :, None] + x[..., None, :]
-    closed = first[..., :, None] + first[..., None, :] - end[..., :, None] * end[..., None, :]
-    cancels = jnp.abs(total) < 1
-    points = (0.5 * (_POINTS + 1)).reshape((1,) * x.ndim + (-1,))
-    samples = points * _mean_decay(x[..., None] * points)
-    by_rule = (samples[..., :, None, :] * samples[..., None, :, :]) @ (0.5 * _WEIGHTS)
-    second = jnp.where(cancels, by_rule, closed / jnp.where(cancels, 1.0, total))
-    return time**2 * first, time[..., None] ** 3 * second
+    x_n, x_m = x[..., :, None], x[..., None, :]
+    # (g_n g_m)' = g_n + g_m − (rate_n + rate_m) g_n g_m gives the integral, unless the rates sum to
+    # little. Then both are small and a Gauss rule serves, or their product is far from 0.
+    total = x_n + x_m
+    cancels, slow = jnp.abs(total) < 0.5, jnp.abs(x_n) + jnp.abs(x_m) < 1
+    by_sum = first[..., :, None] + first[..., None, :] - end[..., :, None] * end[..., None, :]
+    by_product = (1 - end[..., :, None] - end[..., None, :]) + polynomial(_LONG_DECAY, total)
+    divisor = jnp.where(slow, 1.0, jnp.where(cancels, x_n * x_m, total))
+    points = (0.5 * (_POINTS + 1)).reshape((-1,) + (1,) * x.ndim)
+    samples = points * polynomial(_LONG_DECAY, points * x[None])
+    weighted = 0.5 * _WEIGHTS.reshape(points.shape) * samples
+    by_rule = (weighted[..., :, None] * samples[..., None, :]).sum(0)
+    second = jnp.where(slow, by_rule, jnp.where(cancels, by_product, by_sum))
+    return time**2 * first, time[..., None] ** 3 * second / divisor
 
 
 def _mean_decay(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

@@ -1,7 +1,7 @@
 """Elementary functions as polynomials that XLA vectorises.
 
-On a CPU its own sine, cosine, arctangent and complex functions make one library call for each
-element, which costs several times as much as the arithmetic around them.
+On a CPU its own logarithm, sine, cosine, arctangent and complex functions make one library call
+for each element, which costs several times as much as the arithmetic around them.
 """
 
 import math
@@ -18,6 +18,8 @@ Number = Inexact[Array, "*shape"]
 _SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]
 _COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(11)]
 _ARCTANGENT = [(-1) ** n / (2 * n + 1) for n in range(11)]
+_AREA_TANGENT = [abs(term) for term in _ARCTANGENT]
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 def polynomial(coefficients: Sequence[float], x: Number) -> Number:
@@ -73,8 +75,8 @@ reciprocal.defjvps(lambda tangent, value, _: -tangent * (value * value))
 def log(z: Number) -> Number:
     """The principal logarithm; NaN for a negative real number."""
     if not jnp.iscomplexobj(z):
-        return jnp.log(z)
-    return jax.lax.complex(0.5 * jnp.log(z.real**2 + z.imag**2), _angle(z.real, z.imag))
+        return _real_log(z)
+    return jax.lax.complex(0.5 * _real_log(z.real**2 + z.imag**2), _angle(z.real, z.imag))
 
 
 log.defjvps(lambda tangent, _, z: tangent * reciprocal(z))
@@ -92,8 +94,7 @@ log1p.defjvps(lambda tangent, _, z: tangent * reciprocal(1 + z))
 def log_of_sum(total: Complex[Array, "*shape"], z: Complex[Array, "*shape"]) -> Number:
     """log(total), for total = 1 + z, from whichever of the two holds more digits."""
     excess = z.real * (2 + z.real) + z.imag**2
-    far = jnp.log(total.real**2 + total.imag**2)
-    size = jnp.where(jnp.abs(excess) < 0.25, jnp.log1p(excess), far)
+    size = _real_log(total.real**2 + total.imag**2, excess)
     return jax.lax.complex(0.5 * size, _angle(total.real, total.imag))
 
 
@@ -112,6 +113,18 @@ def taxicab(z: Number) -> Real:
 
 def power_of_two(exponent: Int[Array, "*shape"]) -> Real:
     return jax.lax.bitcast_convert_type((1023 + exponent.astype(jnp.int64)) << 52, jnp.float64)
+
+
+def _real_log(x: Real, excess: Real | None = None) -> Real:
+    """n log 2 + 2 artanh((m − 1)/(m + 1)), for x = 2ⁿ m. `excess` is x − 1 to more digits."""
+    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
+    n = (bits - _ROOT_HALF_BITS) >> 52
+    rest = jax.lax.bitcast_convert_type(bits - (n << 52), jnp.float64) - 1
+    rest = rest if excess is None else jnp.where(n == 0, excess, rest)
+    ratio = rest / (2 + rest)
+    value = n * math.log(2) + 2 * ratio * polynomial(_AREA_TANGENT, ratio * ratio)
+    edge = jnp.where(x == 0, -jnp.inf, jnp.where(x < 0, jnp.nan, x))
+    return jnp.where((x > 0) & (x < jnp.inf), value, edge)
 
 
 def _angle(x: Real, y: Real) -> Real:

@@ -39,11 +39,19 @@ _NODES_AT_ONCE = 8192
 
 
 class CarrMadan(eqx.Module):
-    """The paper's method: one FFT for each expiry, then a short interpolation for each strike.
+    """The paper's `method`: one FFT for each expiry, then a short interpolation for each strike.
 
-    It pays when an expiry has many thousands of strikes. `nodes` is how often the transform is
-    solved for each expiry. `damping` is α, and the moment of order α + 1 must exist, as the
-    default's always does. A price whose error may pass `tolerance` · √(forward · strike) is NaN.
+    It is a check on `Quadrature` that shares none of its integration, and it is slower.
+
+    Args:
+        nodes: How often the transform is solved for each expiry.
+        damping: α. The moment of order α + 1 must exist, as the default's always does.
+        tolerance: A price whose error may pass this share of √(forward · strike) is NaN.
+
+    Example:
+        >>> model = wj.black_scholes(spot=1.1, vol=0.1)
+        >>> round(float(wj.fx_option(model, "EURUSD", 1.1, 1.0, method=wj.CarrMadan())), 4)
+        0.0439
     """
 
     nodes: int = eqx.field(static=True, default=2048, kw_only=True)

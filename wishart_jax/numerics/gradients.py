@@ -1,4 +1,4 @@
-"""Cheap Jacobians of one scalar function at many rows that share its parameters."""
+"""Cheap Jacobians of a function of a few results, at many rows that share its parameters."""
 
 import functools
 from collections.abc import Callable
@@ -10,10 +10,13 @@ from jaxtyping import Array, Float
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def by_rows(function: Callable[[Any, Any], Array], shared: Any, rows: Any) -> Float[Array, " rows"]:
+def by_rows(
+    function: Callable[[Any, Any], Array], shared: Any, rows: Any
+) -> Float[Array, "rows *results"]:
     """`function(shared, row)` for each row along the first axis of the leaves of `rows`.
 
-    One reverse pass gives every row's gradient, so each further tangent costs a matrix product.
+    One reverse pass for each result gives every row's gradient, so each further tangent costs a
+    matrix product.
     """
     return jax.vmap(function, (None, 0))(shared, rows)
 
@@ -22,11 +25,17 @@ def by_rows(function: Callable[[Any, Any], Array], shared: Any, rows: Any) -> Fl
 def _by_rows_jvp(
     function: Callable[[Any, Any], Array], primals: tuple[Any, Any], tangents: tuple[Any, Any]
 ) -> tuple[Array, Array]:
-    values, gradients = jax.vmap(jax.value_and_grad(function, (0, 1)), (None, 0))(*primals)
+    def twice(shared: Any, row: Any) -> tuple[Array, Array]:
+        value = function(shared, row)
+        return value.ravel(), value
 
-    def table(tree: Any) -> Float[Array, "rows entries"]:
-        leaves = jax.tree.leaves(tree)
-        return jnp.concatenate([x.reshape(len(values), x.size // len(values)) for x in leaves], 1)
+    gradients, values = jax.vmap(jax.jacrev(twice, (0, 1), has_aux=True), (None, 0))(*primals)
 
-    shared = jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(tangents[0])])
-    return values, table(gradients[0]) @ shared + (table(gradients[1]) * table(tangents[1])).sum(1)
+    def table(tree: Any, axes: int) -> Array:
+        """The leaves side by side, each flattened after its first axes."""
+        flat = [jax.lax.collapse(leaf, axes) for leaf in jax.tree.leaves(tree)]
+        return jnp.concatenate(flat, axes)
+
+    moves = table(gradients[0], 2) @ table(tangents[0], 0)
+    moves += (table(gradients[1], 2) * table(tangents[1], 1)[:, None]).sum(2)
+    return values, moves.reshape(values.shape)

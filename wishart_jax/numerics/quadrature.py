@@ -17,8 +17,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..errors import InputError
-from . import black
-from .inversion import ByStrike, Grid, Levels, chebyshev_points, error_bound, integral
+from . import black, dense_strikes
+from .inversion import ByStrike, Grid, Levels, chebyshev_points, error_bound, integral, integrand
 from .reach import scale_and_reach
 from .riccati import Transform
 
@@ -47,11 +47,20 @@ class Method(Protocol):
 
 
 class Quadrature(eqx.Module):
-    """The default method. `nodes` is how often the transform is solved for each expiry.
+    """The default `method` for FX options: a Fourier integral whose nodes all strikes share.
 
-    The error falls geometrically with `nodes`. The default gives vols to 1e-6 or better from 1 day
-    to 30 years and from 5-delta put to 5-delta call. It is 30, or 56 for a model of scalar factors
-    only, whose nodes are cheap and whose β can be near 0. 16 is enough for a first look.
+    The default gives vols to 1e-6 or better, from 1 day to 30 years and from the 5-delta put to the
+    5-delta call. The error falls geometrically with `nodes`, and 16 is enough for a first look.
+
+    Args:
+        nodes: How often the transform is solved for each expiry, from 8 to 1,024. The default is
+            30, or 56 for a model of scalar factors only, whose nodes are cheap and whose β can be
+            near 0.
+
+    Example:
+        >>> model = wj.black_scholes(spot=1.1, vol=0.1)
+        >>> round(float(wj.implied_vol(model, "EURUSD", 1.2, 1.0, method=wj.Quadrature(16))), 6)
+        0.1
     """
 
     nodes: int | None = eqx.field(static=True, default=None)
@@ -79,7 +88,7 @@ class Quadrature(eqx.Module):
         log_phi = exponents[:, 2:] - (1 - omega) * at_zero - omega * at_one
         variance = -2 * log_phi[:, 0].real / (u[:, 0] ** 2 + 0.25)
         deviation = jnp.sqrt(jnp.maximum(jax.lax.stop_gradient(variance), 1e-40))
-        levels = jnp.stack([log_phi.real, log_phi.imag], axis=1) / stretch[:, None]
+        levels = log_phi.real / stretch, log_phi.imag / stretch
         return Samples(exponents[:, :2].real, levels, Grid(scale, length, deviation))
 
 
@@ -91,8 +100,13 @@ class Samples(eqx.Module):
     grid: Grid
 
     def time_values(self, log_moneyness: ByStrike) -> tuple[ByStrike, ByStrike]:
-        deviation = jnp.broadcast_to(self.grid.deviation[:, None], log_moneyness.shape)
-        control = black.time_value(log_moneyness, deviation)
-        error = error_bound(jax.lax.stop_gradient(self.levels), self.grid)
-        values = control + integral(self.levels, log_moneyness, self.grid)
+        deviation = self.grid.deviation
+        terms = integrand(self.levels, self.grid)
+
+        def exact(k: ByStrike) -> ByStrike:
+            control = black.time_value(k, jnp.broadcast_to(deviation[:, None], k.shape))
+            return control + integral(self.levels, k, terms)
+
+        values, error = dense_strikes.time_values(exact, log_moneyness, deviation)
+        error += error_bound(self.levels, terms)
         return values, jnp.broadcast_to(error[:, None], values.shape)

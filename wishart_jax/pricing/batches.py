@@ -23,9 +23,19 @@ _ACCELERATOR_FACTOR = 16
 
 
 def stack_models(models: Iterable[Model]) -> Model:
-    """One `Model` whose arrays have a leading axis, for `price_models` and `jax.vmap`.
+    """Join models into one, for `price_models` and `jax.vmap`.
 
-    The models must have the same currencies, measure, factor dimensions and numbers of pillars.
+    Args:
+        models: They must have the same currencies, measure, factor dimensions and parts, and the
+            same numbers of pillars and pieces.
+
+    Returns:
+        A `Model` whose arrays have a leading axis, with an entry for each of `models`.
+
+    Example:
+        >>> stack = wj.stack_models(wj.paper_model(spot) for spot in (1.2, 1.3))
+        >>> stack.spot("EURUSD").tolist()
+        [1.2, 1.3]
     """
     require_x64()
     members = list(models) if isinstance(models, Iterable) else []
@@ -51,14 +61,26 @@ def price_models(
     chunk_size: int | None = None,
     **options: Any,
 ) -> PyTree:
-    """`function(model, *arguments, **options)` for each model, with the models as the first axis.
+    """Call `function(model, *arguments, **options)` for many models, in bounded memory.
 
-        price_models(fx_option, scenarios, "EURUSD", strike, expiry, kind="put")
+    The models are shared out over all devices, and over all hosts of `jax.distributed` if every
+    process makes the same call. A second call with the same function and shapes compiles nothing.
 
-    `function` is any pure function of a model, such as a pricer or its gradient, and `models` is a
-    list or a stack. They are shared out over all devices, and over all hosts of `jax.distributed`
-    if every process makes the same call. A device takes `chunk_size` models at a time; the default
-    keeps memory bounded. A second call with the same function and shapes compiles nothing.
+    Args:
+        function: Any pure function of a model, such as a pricer or its gradient.
+        models: A list of like models, or the result of `stack_models`.
+        *arguments: What follows the model in each call.
+        chunk_size: How many models a device takes at a time. The default suits a pricer.
+        **options: The keyword arguments of each call.
+
+    Returns:
+        The function's results, with the models as the first axis of each array.
+
+    Example:
+        >>> scenarios = [wj.black_scholes(spot=1.1, vol=vol) for vol in (0.1, 0.2)]
+        >>> prices = wj.price_models(wj.fx_option, scenarios, "EURUSD", 1.1, 1.0, kind="put")
+        >>> [round(price, 4) for price in prices.tolist()]
+        [0.0439, 0.0876]
     """
     require_x64()
     if not callable(function):

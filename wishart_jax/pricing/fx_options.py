@@ -17,6 +17,7 @@ from ..model.model import Model
 from ..numerics import black
 from ..numerics.chunks import in_chunks
 from ..numerics.compiling import jit
+from ..numerics.elementary import log
 from ..numerics.quadrature import Method, Quadrature
 from .arguments import Grouping, is_call, numbers
 from .bonds import checked, is_time, log_discount
@@ -32,6 +33,8 @@ _VOL_TOLERANCE = 1e-3
 # Likewise a price, as a share of √(forward · strike).
 PRICE_TOLERANCE = 1e-3
 _OPTIONS_AT_ONCE = 16_384
+# Up to here, a second thread costs more to wake than it saves.
+_FEW_EXPIRIES = 64
 
 
 def fx_option(
@@ -43,10 +46,27 @@ def fx_option(
     *,
     method: Method = DEFAULT_METHOD,
 ) -> Float[Array, "..."]:
-    """The price of a call or put, in quote currency per unit of base currency.
+    """The price of a European call or put.
 
     Strikes that broadcast against one expiry share its transform, so give a grid as `expiry` of
-    shape (n, 1) and `strike` of shape (n, k). A negative strike or expiry gives NaN.
+    shape (n, 1) and `strike` of shape (n, k).
+
+    Args:
+        model: The model.
+        pair: Two of its currencies, the base first, such as "EURUSD".
+        strike: In quote currency per unit of base.
+        expiry: In years. It broadcasts against `strike`.
+        kind: "call" or "put", on the base currency.
+        method: `Quadrature`, `CarrMadan` or `VolOfVolExpansion`.
+
+    Returns:
+        Prices in quote currency per unit of base, in the broadcast shape. A negative strike or
+        expiry, or an inadmissible model, gives NaN.
+
+    Example:
+        >>> model = wj.black_scholes(spot=1.1, vol=0.1)
+        >>> np.round(np.asarray(wj.fx_option(model, "EURUSD", [1.0, 1.1], 1.0)), 4)
+        array([0.1095, 0.0439])
     """
     strike, expiry = numbers(model, strike=strike, expiry=expiry)
     values = _evaluate(_price, model, _terms(model, pair, kind), strike, expiry, method)
@@ -61,10 +81,23 @@ def implied_vol(
     *,
     method: Method = DEFAULT_METHOD,
 ) -> Float[Array, "..."]:
-    """The Black vol of the model's price.
+    """The Black vol of the model's price, which is the same for a call and a put.
 
-    NaN where there is none: at zero expiry, or so far out of the money that the price is lost in
-    the method's error. More nodes reach further.
+    Args:
+        model: The model.
+        pair: Two of its currencies, the base first, such as "EURUSD".
+        strike: In quote currency per unit of base.
+        expiry: In years. It broadcasts against `strike`.
+        method: `Quadrature`, `CarrMadan` or `VolOfVolExpansion`.
+
+    Returns:
+        Vols as decimals, in the broadcast shape. A vol is NaN at zero expiry, and so far out of the
+        money that the price is lost in the method's error. More nodes reach further.
+
+    Example:
+        >>> model = wj.black_scholes(spot=1.1, vol=0.1)
+        >>> round(float(wj.implied_vol(model, "EURUSD", 1.2, 1.0)), 9)
+        0.1
     """
     strike, expiry = numbers(model, strike=strike, expiry=expiry)
     values = _evaluate(_vol, model, _terms(model, pair, "call"), strike, expiry, method)
@@ -79,7 +112,23 @@ def fx_option_error(
     *,
     method: Method = DEFAULT_METHOD,
 ) -> Float[Array, "..."]:
-    """An estimate of the numerical error of `fx_option`: its distance from a much finer result."""
+    """An estimate of the numerical error of `fx_option`: its distance from a much finer result.
+
+    Args:
+        model: The model.
+        pair: Two of its currencies, the base first, such as "EURUSD".
+        strike: In quote currency per unit of base.
+        expiry: In years. It broadcasts against `strike`.
+        method: The method whose error is wanted.
+
+    Returns:
+        Absolute errors, in the unit and shape of the prices. A call and a put have the same.
+
+    Example:
+        >>> model = wj.black_scholes(spot=1.1, vol=0.1)
+        >>> bool(wj.fx_option_error(model, "EURUSD", [1.0, 1.1], 1.0).max() < 1e-9)
+        True
+    """
     price = functools.partial(fx_option, model, pair, strike, expiry)
     return jnp.abs(price(method=method) - price(method=method.refined()))
 
@@ -92,7 +141,23 @@ def implied_vol_error(
     *,
     method: Method = DEFAULT_METHOD,
 ) -> Float[Array, "..."]:
-    """An estimate of the numerical error of `implied_vol`, found as in `fx_option_error`."""
+    """An estimate of the numerical error of `implied_vol`, found as in `fx_option_error`.
+
+    Args:
+        model: The model.
+        pair: Two of its currencies, the base first, such as "EURUSD".
+        strike: In quote currency per unit of base.
+        expiry: In years. It broadcasts against `strike`.
+        method: The method whose error is wanted.
+
+    Returns:
+        Absolute errors of the vols, as decimals, in their shape.
+
+    Example:
+        >>> model = wj.black_scholes(spot=1.1, vol=0.1)
+        >>> bool(wj.implied_vol_error(model, "EURUSD", 1.2, 1.0) < 1e-9)
+        True
+    """
     vol = functools.partial(implied_vol, model, pair, strike, expiry)
     return jnp.abs(vol(method=method) - vol(method=method.refined()))
 
@@ -115,9 +180,10 @@ class _Options(NamedTuple):
 
 def _price(options: _Options) -> ByStrike:
     k = options.log_moneyness
-    bounded = jnp.clip(options.time_value, 0, black.time_value_ceiling(k))
     live = (options.expiry > 0) & (options.strike > 0)
-    time_value = jnp.where(live, options.forward * jnp.exp(0.5 * k) * bounded, 0)
+    unit = jnp.sqrt(options.forward * jnp.where(live, options.strike, 1.0))
+    ceiling = jnp.minimum(options.forward, options.strike)
+    time_value = jnp.where(live, jnp.clip(unit * options.time_value, 0, ceiling), 0)
     gain = options.forward - options.strike
     above = (k >= 0) & (options.strike > 0)
     intrinsic = jnp.where(above != options.is_call, jnp.where(above, -gain, gain), 0)
@@ -132,8 +198,19 @@ def _vol(options: _Options) -> ByStrike:
     return jnp.where(known, deviation, jnp.nan) / jnp.sqrt(options.expiry)
 
 
-@jit
 def _evaluate(
+    measure: Callable[[_Options], ByStrike],
+    model: Model,
+    terms: np.ndarray,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    method: Method,
+) -> Array:
+    program = _on_one_thread if np.size(expiry) <= _FEW_EXPIRIES else _on_all_threads
+    return program(measure, model, terms, strike, expiry, method)
+
+
+def _measured(
     measure: Callable[[_Options], ByStrike],
     model: Model,
     terms: Int[Array, "3"],
@@ -156,7 +233,7 @@ def _evaluate(
         forward = model.spots[base] / model.spots[quote] * jnp.exp(foreign - domestic)
 
         def at_strikes(strike: ByStrike) -> ByStrike:
-            k = jnp.log(jnp.where(strike > 0, strike / forward, 1.0))
+            k = log(jnp.where(strike > 0, strike / forward, 1.0))
             market = call == 1, strike, time[:, None], forward, jnp.exp(domestic), k
             return measure(_Options(*market, *smiles.time_values(k)))
 
@@ -165,3 +242,6 @@ def _evaluate(
 
     batch = expiry.ravel(), grouping.gather(strike)
     return grouping.scatter(in_chunks(at_expiries, batch, groups_at_once(model, nodes=32)))
+
+
+_on_one_thread, _on_all_threads = jit(_measured, one_thread=True), jit(_measured)
