@@ -1,15 +1,16 @@
-"""Run the benchmarks on whatever device JAX finds, and print one table."""
+"""Run the benchmarks on whatever device JAX finds, and print a table for each."""
 
 import argparse
 import re
 import sys
+import time
 import traceback
 from pathlib import Path
 
 from .harness import in_fresh_process, rows_of
-from .table import environment, table
+from .table import environment, publish, table
 
-FIRST = ("surface", "jacobian", "calibration")
+FIRST = ("surface", "jacobian", "startup", "calibration")
 
 
 def available():
@@ -26,21 +27,28 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(available())} (default: all)")
     parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
+    parser.add_argument("--write", action="store_true", help="put the tables in the manual too")
     options = parser.parse_args()
     if unknown := set(options.names) - set(available()):
         parser.error(f"no benchmark {min(unknown)!r}. Choose from {', '.join(available())}.")
-    rows, failed = [], []
+    if options.quick and options.write:
+        parser.error("the figures of a quick run are not comparable, so they are not written.")
+    print(environment())
+    if options.write:
+        publish("environment", environment())
+    failed = []
     for name in options.names or available():
-        print(f"running {name}", file=sys.stderr)
+        start = time.perf_counter()
         try:
-            rows += in_fresh_process(rows_of, name, options.quick)
+            text = table(in_fresh_process(rows_of, name, options.quick))
         except Exception:
             traceback.print_exc()
             failed.append(name)
-    print(environment(), end="\n\n")
-    if options.quick:
-        print("A quick run: the sizes are small and the figures are not comparable.\n")
-    print(table(rows))
+            continue
+        print(f"\n## {name}{' (quick, so not comparable)' * options.quick}\n\n{text}", flush=True)
+        print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr)
+        if options.write:
+            publish(name, text)
     return f"These benchmarks failed: {', '.join(failed)}." if failed else 0
 
 

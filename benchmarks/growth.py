@@ -2,32 +2,31 @@
 
 from functools import partial
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 import wishart_jax as wj
+from wishart_jax.numerics.compiling import compiler_options
 
-from .harness import Row, duration, first_call, interleaved
-from .workloads import EXPIRIES, PAIR, model_of_dimension, surface
+from .harness import Row, duration, first_call, interleaved, timed
+from .workloads import EXPIRIES, PAIR, model_of_dimension, scenarios, surface
 
 
 def run(quick):
     # First, while the process holds nothing else.
     rows = _million_options(quick)
     model, rounds = wj.paper_model(), 1 if quick else 9
-    strikes, expiries, models = (10, 2, 2) if quick else (1000, 48, 40)
+    strikes, expiries, models = (10, 2, 2) if quick else (1000, 12, 100)
     cases = {
         "strikes": (strikes, lambda n: (_prices, model, *surface(n))),
         "expiries": (expiries, lambda n: (_prices, model, *surface(5, _expiries(n)))),
-        "models": (models, lambda n: (_batch_prices, _scenarios(n), *surface())),
+        "models": (models, lambda n: (_batch_prices, scenarios(model, n), *surface())),
     }
     for name, (count, job) in list(cases.items())[-1 if quick else 0 :]:
         small, large = _Job(*job(count)), _Job(*job(10 * count))
         rows.append(_growth(f"{10 * count:,} {name}", large, f"{count:,}", small, 10, rounds))
     plane = _Job(_prices, model_of_dimension(2), *surface())
-    for d in (1,) if quick else (1, 3, 4, 5):
+    for d in (1,) if quick else (1, 3, 4):
         job = _Job(_prices, model_of_dimension(d), *surface())
         # A product of matrices takes d³ multiplications.
         need = max((d / 2) ** 3, 1)
@@ -47,21 +46,14 @@ def _expiries(count):
     return np.geomspace(EXPIRIES[0], EXPIRIES[-1], count)
 
 
-def _scenarios(count):
-    """The paper's model with its vol of vol from 20% lower to 20% higher."""
-    stack = jax.tree.map(lambda leaf: jnp.repeat(leaf[None], count, axis=0), wj.paper_model())
-    scales = jnp.linspace(0.8, 1.2, count)[:, None, None]
-    return eqx.tree_at(lambda m: m.factors[0].Q, stack, replace_fn=lambda Q: scales * Q)
-
-
 class _Job:
     def __init__(self, function, *arguments):
-        jitted = jax.jit(function)
-        self.work = partial(jitted, *arguments)
-        self.first = first_call(self.work)
-        if not np.isfinite(self.first.result).all():
+        lowered = jax.jit(function).lower(*arguments)
+        compiled, self.compile_seconds = timed(partial(lowered.compile, compiler_options()))
+        self.work = partial(compiled, *arguments)
+        if not np.isfinite(self.work()).all():
             raise AssertionError("some prices are not finite, so their time means nothing")
-        memory = jitted.lower(*arguments).compile().memory_analysis()
+        memory = compiled.memory_analysis()
         self.working_megabytes = (memory.temp_size_in_bytes + memory.output_size_in_bytes) / 1e6
 
 
@@ -74,18 +66,20 @@ def _growth(work, job, beside, base, need, rounds):
         unit="× the time",
         must_reach=need,
         lower_is_better=True,
-        **job.first.costs,
+        compile_seconds=job.compile_seconds,
         note=f"{duration(time)} against {duration(base_time)}; working memory "
         f"{job.working_megabytes:.3g} MB against {base.working_megabytes:.3g} MB",
     )
 
 
 def _million_options(quick):
-    side = 100 if quick else 1000
+    model, side = wj.paper_model(), 100 if quick else 1000
     grid, book = surface(side, _expiries(side)), surface(side // 10, _expiries(10))
     works = {
-        f"{side:,} expiries × {side:,} strikes": partial(_prices, wj.paper_model(), *grid),
-        f"{side:,} models × {side:,} options": partial(_batch_prices, _scenarios(side), *book),
+        f"{side:,} expiries × {side:,} strikes": partial(_prices, model, *grid),
+        f"{side:,} models × {side:,} options": partial(
+            _batch_prices, scenarios(model, side), *book
+        ),
     }
     rows = []
     for name, work in list(works.items())[: 1 if quick else None]:

@@ -1,72 +1,75 @@
-"""The surface's Jacobian in every parameter, by a user's own `jax.jacfwd`."""
+"""The 12 × 5 surface's Jacobian in every number of the model, by a user's own `jax.jacfwd`."""
 
 from functools import partial
 
+import equinox as eqx
 import jax
 import numpy as np
 
 import wishart_jax as wj
 
-from .baselines.stock_expm import StockExpm
+from .baselines import peers
+from .baselines.heston_book import HestonBook
 from .harness import Row, duration, first_call, interleaved
-from .workloads import PAIR, surface
+from .workloads import PAIR, VOL_TOLERANCE, surface, timed_models
 
-# The two Jacobians must agree to this share of their largest entry.
+# A column must agree with a central difference to this share of its largest entry.
 AGREEMENT = 1e-5
+BUMP = 1e-6
 
 
 def run(quick):
-    model, (strike, expiry) = wj.paper_model(), surface()
+    book = HestonBook(1.33, *surface())
+    quantlib = peers.quickest(peers.installed()["QuantLib"], book, VOL_TOLERANCE).pricer(book)
+    rows = []
+    for label, model in timed_models(quick).items():
+        given = model, *surface(spot=float(model.spot(PAIR)))
+        jitted, bare = partial(jax.jit(jax.jacfwd(_prices)), *given), partial(_jacobian, *given)
+        empty = partial(jax.jacfwd(_nothing), *given)
+        first, first_bare, _ = map(first_call, (jitted, bare, empty))
+        _check(first.result, *given)
+        seconds = interleaved(quantlib, jitted, bare, empty, rounds=2 if quick else 9)
+        their_time, our_time, bare_time, empty_time = seconds
+        columns = sum(leaf.size for leaf in jax.tree.leaves(model))
+        row = partial(Row, beside="QuantLib", unit="surfaces", lower_is_better=True)
+        rows += [
+            row(
+                work=f"`jit(jacfwd)`, 60 × {columns}, {label}",
+                figure=our_time / their_time,
+                must_reach=3,
+                **first.costs,
+                note=f"{duration(our_time)} against {duration(their_time)}",
+            ),
+            row(
+                work=f"`jacfwd` alone, {label}",
+                figure=bare_time / their_time,
+                must_reach=6,
+                **first_bare.costs,
+                note=f"{duration(bare_time)}, where `jacfwd` of a function that does no work takes "
+                f"{duration(empty_time)} on the same model",
+            ),
+        ]
+    return rows
 
-    def prices(model, strike, expiry, **options):
-        return wj.fx_option(model, PAIR, strike, expiry, **options)
 
-    ours, stock, unjitted, alone = (
-        partial(function, model, strike, expiry)
-        for function in (
-            jax.jit(jax.jacfwd(prices)),
-            jax.jit(jax.jacfwd(partial(prices, method=StockExpm()))),
-            jax.jacfwd(prices),
-            prices,
-        )
-    )
-    first, first_stock = first_call(ours), first_call(stock)
-    jacobian, stock_jacobian = _flat(first.result), _flat(first_stock.result)
-    gap = np.abs(jacobian - stock_jacobian).max() / np.abs(jacobian).max()
+def _prices(model, strike, expiry):
+    return wj.fx_option(model, PAIR, strike, expiry)
+
+
+_jacobian = jax.jacfwd(_prices)
+
+
+@jax.jit
+def _nothing(model, strike, _):
+    return model.spots[0] * strike
+
+
+def _check(jacobian, model, strike, expiry):
+    def bumped(step):
+        Q = model.factors[0].Q.at[0, 0].add(step)
+        return _prices(eqx.tree_at(lambda m: m.factors[0].Q, model, Q), strike, expiry)
+
+    difference = (bumped(BUMP) - bumped(-BUMP)) / (2 * BUMP)
+    gap = np.abs(jacobian.factors[0].Q[..., 0, 0] - difference).max() / np.abs(difference).max()
     if not gap <= AGREEMENT:
-        raise AssertionError(f"the two Jacobians differ by {gap:.1e}, so the race is void")
-    jax.block_until_ready((unjitted(), alone()))
-    our_time, stock_time, unjitted_time, surface_time = interleaved(
-        ours, stock, unjitted, alone, rounds=2 if quick else 15
-    )
-    work = f"Jacobian of the surface, {jacobian.shape[0]} × {jacobian.shape[1]}"
-    return [
-        Row(
-            work=work,
-            beside="our own surface",
-            figure=our_time / surface_time,
-            unit="surfaces",
-            must_reach=8,
-            aim=3,
-            lower_is_better=True,
-            **first.costs,
-            note=f"{duration(our_time)} against {duration(surface_time)}; "
-            f"{duration(unjitted_time)} with no `jit` around `jacfwd`",
-        ),
-        Row(
-            work=work,
-            beside="jacfwd through vmap of the stock expm",
-            figure=stock_time / our_time,
-            must_reach=30,
-            aim=100,
-            **first.costs,
-            note=f"{duration(our_time)} against {duration(stock_time)}, on the same nodes; they "
-            f"agree to {gap:.0e}",
-        ),
-    ]
-
-
-def _flat(jacobian):
-    """Options by parameters."""
-    leaves = jax.tree.leaves(jacobian)
-    return np.hstack([leaf.reshape(leaf.shape[0] * leaf.shape[1], -1) for leaf in leaves])
+        raise AssertionError(f"the Jacobian is {gap:.1e} from a difference, so the race is void")

@@ -1,36 +1,50 @@
-"""The results as one Markdown table, under a line that says where they were measured."""
+"""A benchmark's results as a Markdown table, and their place in the manual."""
 
 import contextlib
 import os
 import platform
-from importlib.metadata import version
+import re
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import jax
 
+DOCS = Path(__file__).parents[1] / "docs"
 HEADER = ("work", "beside", "result", "must reach", "aim", "verdict", "compile", "peak memory")
 
 
 def environment():
     devices = jax.devices()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    packages = ("wishart-jax", "jax", "scipy", "QuantLib")
+    versions = [f"Python {platform.python_version()}"]
+    for package in ("jax", "scipy", "QuantLib", "itofin", "fourier-option-pricer"):
+        with contextlib.suppress(PackageNotFoundError):
+            versions.append(f"{package} {version(package)}")
     return (
         f"Device: {len(devices)} × {devices[0].device_kind}. Host: {_processor()}, {cores} cores, "
-        f"{platform.system()}.\nPython {platform.python_version()}, "
-        + ", ".join(f"{package} {version(package)}" for package in packages)
-        + "."
+        f"{platform.system()}.\n{', '.join(versions)}."
     )
 
 
 def table(rows):
+    """The rows without their empty columns, and their notes as a numbered list."""
     notes = [row.note for row in rows if row.note]
     marks = iter(range(1, len(notes) + 1))
-    lines = [HEADER, *(_cells(row, f" [{next(marks)}]" if row.note else "") for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, tuple("-" * width for width in widths))
-    text = [f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines]
-    return "\n".join([*text, "", *(f"{n}. {note}" for n, note in enumerate(notes, 1))])
+    lines = [HEADER, *(_cells(row, f" ({next(marks)})" if row.note else "") for row in rows)]
+    lines = list(zip(*(cells for cells in zip(*lines, strict=True) if any(cells[1:])), strict=True))
+    lines.insert(1, ("---",) * len(lines[0]))
+    text = [f"| {' | '.join(line)} |" for line in lines]
+    return "\n".join([*text, "", *(f"{n}. {note}" for n, note in enumerate(notes, 1))]).strip()
+
+
+def publish(name, text, folder=DOCS):
+    """Put `text` between `<!-- benchmark: NAME -->` and `<!-- end -->`, in every page with them."""
+    block = re.compile(rf"(<!-- benchmark: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    for page in folder.glob("*.md"):
+        old = page.read_text(encoding="utf-8")
+        new = block.sub(lambda found: f"{found[1]}\n{text}\n\n{found[2]}", old)
+        if new != old:
+            page.write_text(new, encoding="utf-8")
 
 
 def verdict(row):

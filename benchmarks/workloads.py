@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -17,18 +19,25 @@ EXPIRIES = np.array([1 / 12, 2 / 12, 0.25, 0.5, 0.75, 1, 2, 3, 5, 7, 10, 15])
 VOL_TOLERANCE = 1e-6
 
 
-def surface(strikes=5, expiries=EXPIRIES):
+def surface(strikes=5, expiries=EXPIRIES, spot=1.33):
     """Strikes (n, k) from about the 10-delta put to the 10-delta call, and expiries (n, 1)."""
     expiry = np.asarray(expiries)[:, None]
     deviations = np.linspace(-1.28, 1.28, strikes)[None]
-    strike = 1.33 * np.exp(0.002 * expiry + 0.1 * np.sqrt(expiry) * deviations)
+    strike = spot * np.exp(0.002 * expiry + 0.1 * np.sqrt(expiry) * deviations)
     return jnp.asarray(strike), jnp.asarray(expiry)
 
 
-def vol_error(model, strike, expiry, **options):
-    """The largest error in a vol, against the quadrature with far more nodes."""
-    exact = wj.implied_vol(model, PAIR, strike, expiry, method=wj.Quadrature(96))
-    return float(jnp.abs(wj.implied_vol(model, PAIR, strike, expiry, **options) - exact).max())
+def timed_models(quick):
+    """The paper's model, and one of the form that `calibrate` fits by default."""
+    models = {"the paper's model": wj.paper_model()}
+    return models if quick else models | {"the default model": wj.example_model("eurusd")}
+
+
+def scenarios(model, count):
+    """A stack of the model with its first factor's vol of vol from 20% lower to 20% higher."""
+    stack = jax.tree.map(lambda leaf: jnp.asarray(np.repeat([leaf], count, axis=0)), model)
+    scales = np.linspace(0.8, 1.2, count)[:, None, None]
+    return eqx.tree_at(lambda m: m.factors[0].Q, stack, replace_fn=lambda Q: scales * Q)
 
 
 def model_of_dimension(d):

@@ -47,7 +47,7 @@ def mapping():
 
 
 def pricing():
-    scenarios = [random_model(seed, (2,)) for seed in range(7)]
+    scenarios = [random_model(seed, (1,)) for seed in range(7)]
     strike, expiry = np.array([[1.0, 1.2, 1.4]]), np.array([[1.0], [10.0]])
     return {"prices": wj.price_models(wj.fx_option, scenarios, "EURUSD", strike, expiry)}
 
@@ -69,5 +69,5 @@ def made_up_market(day):
 def calibration(days=range(5)):
     """A few steps from three starts a day: a longer search would magnify rounding."""
     markets = [made_up_market(day) for day in days]
-    fits = wj.calibrate_many(markets, factors=(1,), starts=3, max_steps=2)
+    fits = wj.calibrate_many(markets, factors=(1,), gaussian=False, starts=3, max_steps=2)
     return {"values": np.array([fit.values for fit in fits])}

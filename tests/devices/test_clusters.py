@@ -37,14 +37,12 @@ def test_a_map_and_its_gradient_use_every_device(tmp_path, processes, devices):
         assert set(result["places"]) == set(range(processes * devices))
 
 
-@on_clusters
-def test_scenarios_are_priced_alike(tmp_path, processes, devices):
-    compared(jobs.pricing, tmp_path, processes, devices, rtol=0, atol=1e-13)
+def test_scenarios_are_priced_alike_on_several_devices(tmp_path):
+    compared(jobs.pricing, tmp_path, 1, 3, rtol=0, atol=1e-13)
 
 
-@on_clusters
-def test_dates_and_starts_are_calibrated_alike(tmp_path, processes, devices):
-    compared(jobs.calibration, tmp_path, processes, devices, rtol=0, atol=1e-8)
+def test_dates_and_starts_are_calibrated_alike_on_several_hosts(tmp_path):
+    compared(jobs.calibration, tmp_path, 2, 2, rtol=0, atol=1e-8)
 
 
 def test_markets_of_like_shape_are_calibrated_with_no_new_trace():

@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 
 import wishart_jax as wj
-from tests.devices.jobs import made_up_market
-from tests.model.examples import random_model
+from tests.support import REFERENCE
 from wishart_jax.calibration.levenberg_marquardt import LevenbergMarquardt
 from wishart_jax.calibration.solver import advance
 
-STRIKE, EXPIRY = np.array([[1.0, 1.2]]), np.array([[1.0], [5.0]])
+DENSE_STRIKE, EXPIRY = np.linspace(1.0, 1.2, 128)[None], np.array([[1.0], [5.0]])
 
 
 def host_calls(function, *arguments, platform="cuda"):
@@ -35,27 +34,30 @@ def test_a_callback_or_a_cpu_library_would_be_noticed():
 
 
 PRICERS = {
-    "vols": lambda model: wj.implied_vol(model, "EURUSD", STRIKE, EXPIRY),
-    "fft": lambda model: wj.fx_option(model, "EURUSD", STRIKE, EXPIRY, method=wj.CarrMadan()),
+    "vols": lambda model: wj.implied_vol(model, "EURUSD", DENSE_STRIKE, EXPIRY),
+    "fft": lambda model: wj.fx_option(model, "EURUSD", 1.1, EXPIRY, method=wj.CarrMadan()),
     "caplets": lambda model: wj.caplet(model, "USD", EXPIRY, EXPIRY + 0.5, 0.02),
+    "swaptions": lambda model: wj.swaption_vol(model, "USD", np.arange(2.0, 6.0), 0.03),
+    "paths": lambda model: wj.simulate(model, [1.0, 2.0], key=jax.random.key(0), paths=64),
 }
 
 
 @pytest.mark.parametrize("name", PRICERS)
-def test_a_batch_of_prices_stays_on_the_device(name):
-    stack = wj.stack_models(random_model(seed) for seed in range(3))
-    assert (
-        host_calls(lambda stack: wj.price_models(PRICERS[name], stack, chunk_size=2), stack) == []
-    )
+def test_a_batch_with_clocks_and_gaussian_rates_stays_on_the_device(name):
+    model = wj.load_model(REFERENCE / "hybrid-model.json")
+    assert model.gaussian.owners
+    assert any(factor.clock is not None for factor in model.factors)
+    stack = wj.stack_models([model] * 3)
+    assert host_calls(lambda stack: wj.price_models(PRICERS[name], stack), stack) == []
 
 
-def test_the_loss_and_its_gradient_stay_on_the_device():
-    problem, point = wj.calibration_problem(made_up_market(0), factors=(2, 1))
-    assert host_calls(jax.value_and_grad(type(problem).loss, 1), problem, point) == []
-
-
-def test_the_solver_steps_stay_on_the_device():
-    problem, point = wj.calibration_problem(made_up_market(0), factors=(2, 1))
+@pytest.mark.slow
+def test_the_gradient_of_the_loss_and_the_solver_steps_stay_on_the_device():
+    problem, point = wj.calibration_problem(wj.example_market("eurusd"), factors=(2,))
     solver = LevenbergMarquardt()
-    arguments = solver, problem, solver.start(problem, point), np.array(5), np.array(1e-4)
-    assert host_calls(lambda *given: advance(*given), *arguments) == []
+
+    def both(problem, point, run):
+        gradient = jax.grad(type(problem).loss, 1)(problem, point)
+        return gradient, advance(solver, problem, run, np.array(5), np.array(1e-4))
+
+    assert host_calls(both, problem, point, solver.start(problem, point)) == []
