@@ -15,6 +15,7 @@ from matplotlib import pyplot
 
 import wishart_jax as wj
 from tests.support import ROOT
+from wishart_jax.examples import example_files
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -47,7 +48,14 @@ def test_the_examples_run(page, tmp_path, monkeypatch, kept_programs):
 def test_the_tutorial_gives_the_same_prices_both_ways(tmp_path, monkeypatch, kept_programs):
     monkeypatch.chdir(tmp_path)
     page = DOCS / "tutorial.md"
-    for command in "".join(blocks(page, "sh")).splitlines():
+    demo, *commands = "".join(blocks(page, "sh")).splitlines()
+    # The demo has a test of its own, so the bundled fit stands in for its search.
+    assert demo == "wishart-jax demo --out demo"
+    (tmp_path / "demo" / "example-quotes").mkdir(parents=True)
+    for name, text in example_files().items():
+        (tmp_path / "demo" / name).write_text(text, encoding="utf-8")
+    wj.save_model(wj.example_model("eurusd"), "demo/model.json")
+    for command in commands:
         program, *arguments = shlex.split(command, comments=True)
         assert program == "wishart-jax"
         done = subprocess.run(
@@ -57,6 +65,7 @@ def test_the_tutorial_gives_the_same_prices_both_ways(tmp_path, monkeypatch, kep
             text=True,
         )
         assert done.returncode == 0, done.stderr
+        print(done.stderr, done.stdout)
         if "--total" in arguments:
             printed = pd.read_csv(io.StringIO(done.stdout), index_col="id")
     names = run_python(page)

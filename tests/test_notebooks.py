@@ -11,20 +11,21 @@ nbformat = pytest.importorskip("nbformat", reason="the notebooks extra is not in
 nbclient = pytest.importorskip("nbclient", reason="the notebooks extra is not installed")
 
 BRIEF = '{"starts": 1, "max_steps": 5}'
-# What replaces each notebook's parameters, and what must hold at its end. The second and third
-# calibrate the same shapes, and so share compilations.
+# What replaces each notebook's parameters, and what must hold at its end. Compiling takes most of
+# the time, so the second and third fit Gaussian rates alone.
 SMALL = {
     "1-paper": (
         f'TENORS = ["3M", "5Y"]; SEARCH = {BRIEF}',
         "fitted.notna().all(axis=None) and 3000 < figures['paper']['USD rate vol, bp'] < 3100",
     ),
     "2-triangle": (
-        f"FACTOR_SETS = [(1,)]; SEARCH = {BRIEF}",
-        "abs(correlation['(1,)']) > 1 - 1e-9 and abs(correlation['true model']) < 0.9",
+        f'FORMS = {{"Gaussian rates": {{"factors": (), **{BRIEF}}}}}',
+        "np.ptp(smile.model) < 1e-6 < np.ptp(smile.market) and np.isfinite(vols).all()",
     ),
     "3-prdc": (
-        f'SEARCH = {BRIEF} | {{"factors": (1,)}}; PATHS = 256; AT_RISK = ["floored", "capped"]',
-        "values.price.capped < values.price.floored and risk.delta.floored > 0 and len(vega) == 50",
+        'FORM = {"factors": ()}; SEARCH = {"starts": 1, "max_steps": 20}; REFIT = {"max_steps": 5};'
+        'PATHS = 1024; AT_RISK = "plain"',
+        "len(table) == 7 and (table.callable < table.plain).all() and len(vega) > 0",
     ),
     "4-custom-loss": (
         "FACTORS = (1,); STEPS = 30; SCENARIOS = 8",
@@ -56,7 +57,7 @@ def test_outputs_are_whole_small_and_free_of_local_paths(path):
 
 @pytest.mark.slow
 @each_notebook
-def test_runs_at_small_sizes(path, tmp_path):
+def test_runs_at_small_sizes(path, tmp_path, kept_programs):
     notebook = nbformat.read(path, as_version=4)
     sizes, outcome = SMALL[path.stem]
     (parameters,) = (
