@@ -85,7 +85,9 @@ def value_book(
     if risk:
         leaves = sum(leaf.size for leaf in jax.tree.leaves(model))
         pairs = max(1, *(len(instrument.currencies) - 1 for instrument in instruments))
-        derivatives = Derivatives(*map(np.zeros, ((count, leaves), (count, pairs), count)))
+        derivatives = Derivatives(
+            np.zeros((count, leaves)), np.zeros((count, pairs)), np.zeros(count)
+        )
     book = BookValues(np.zeros(count), np.zeros(count), {}, {}, {}, {}, derivatives, {})
     if methods.replicated:
         currencies = [instruments[n].currencies for n in methods.replicated]

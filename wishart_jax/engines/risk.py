@@ -59,7 +59,8 @@ def as_model(model: Model, gradient: Column) -> Model:
     leaves, structure = jax.tree.flatten(model)
     parts = np.split(gradient, np.cumsum([leaf.size for leaf in leaves])[:-1], axis=1)
     pairs = zip(parts, leaves, strict=True)
-    return structure.unflatten([part.reshape(len(part), *leaf.shape) for part, leaf in pairs])
+    shaped = [part.reshape(len(part), *leaf.shape) for part, leaf in pairs]
+    return jax.tree.unflatten(structure, shaped)
 
 
 def _by_spot(

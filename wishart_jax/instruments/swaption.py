@@ -111,7 +111,7 @@ class Bermudan(Swaption):
         return False
 
     def schedule(self) -> Schedule:
-        return self._exercises(np.count_nonzero(self.accruals))
+        return self._exercises(int(np.count_nonzero(self.accruals)))
 
     def step(self, memory: Any, now: Observation, terms: Any) -> tuple[Any, Flows]:
         periods = self._periods(now, terms)

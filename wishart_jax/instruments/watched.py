@@ -32,11 +32,11 @@ class Watched(FxTrade):
         is_continuous: Whether it is also watched between those times.
     """
 
-    options: ClassVar = (
+    options: ClassVar[tuple[str, ...]] = (
         *("lower", "upper", "period", "start", "touched"),
         *("notional_currency", "delivery"),
     )
-    levels: ClassVar = ("lower", "upper")
+    levels: ClassVar[tuple[str, ...]] = ("lower", "upper")
     schedule_fields: ClassVar = ("times",)
 
     lower: float | None = None

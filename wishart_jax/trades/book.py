@@ -158,7 +158,8 @@ def value_trades(
         )
         _refuse_failures(trades, values)
     notionals = np.array([trade.notional for trade in trades])
-    details = (item for kind in set(map(type, instruments)) for item in kind.details.items())
+    kinds = {type(instrument) for instrument in instruments}
+    details = (item for kind in kinds for item in kind.details.items())
     times = frozenset(name for name, figure in details if figure == "life")
     scales = {name: 1.0 if name in times else notionals for name in values.details}
     errors = {name: x * np.abs(scales[name]) for name, x in values.detail_errors.items()}

@@ -28,4 +28,4 @@ def _cells(column: Any) -> Any:
         return map(spreadsheet_text, column)
     # Adding 0 turns −0 into 0.
     numbers = np.asarray(column, float) + 0.0
-    return np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
+    return np.where(np.isnan(numbers), np.array(None), numbers).tolist()

@@ -80,7 +80,8 @@ def option_risk(kernel: Kernel, model: Model, tile: Tile) -> tuple[Array, Array,
     if kernel is bond_options:
         # No spot moves these, so their second derivative is not needed.
         return slope(1.0), jnp.zeros_like(tile.asset), jacobian
-    return *jax.jvp(slope, (1.0,), (1.0,)), jacobian
+    first, second = jax.jvp(slope, (1.0,), (1.0,))
+    return first, second, jacobian
 
 
 @jit(effort=0)

@@ -63,8 +63,8 @@ def _batches(instruments: Sequence[Instrument], size: int | None) -> Iterator[tu
         step = size or len(members)
         members += members[-1:] * (-len(members) % step)
         for first in range(0, len(members), step):
-            places, leaves = zip(*members[first : first + step], strict=True)
-            stacked = structure.unflatten(map(np.stack, zip(*leaves, strict=True)))
+            places, rows = zip(*members[first : first + step], strict=True)
+            stacked = structure.unflatten(map(np.stack, zip(*rows, strict=True)))
             # An instrument may have no numbers, so the places give the batch its length.
             yield np.array(places), (np.array(places), stacked)
 

@@ -82,7 +82,8 @@ def leaf_positions(model: Model) -> Model:
     leaves, structure = jax.tree.flatten(model)
     ends = np.cumsum([leaf.size for leaf in leaves])
     pairs = zip(leaves, ends, strict=True)
-    return structure.unflatten([np.arange(end - x.size, end).reshape(x.shape) for x, end in pairs])
+    places = [np.arange(end - leaf.size, end).reshape(leaf.shape) for leaf, end in pairs]
+    return jax.tree.unflatten(structure, places)
 
 
 def _entry_values(model: Model, entries: Entries) -> tuple[Column, Column]:
