@@ -15,7 +15,7 @@ from jaxtyping import Array, ArrayLike, Float, UInt64
 
 from ..simulation.driver import Dynamics, Scenarios
 from ..simulation.estimate import CHUNK, over_chunks
-from .paths import chunks_of_paths
+from .paths import by_chunk
 from .rule import Policy
 from .stacks import Grid, Stack, Tables
 from .visit import Date, features, first_memory, row, surprises, visit
@@ -51,11 +51,11 @@ def duality_gap(
     chunks: int,
 ) -> tuple[float, float]:
     """The gap between the price under the rule and the dual bound, and its standard error."""
-    parts = [
-        np.asarray(over_chunks(_gaps, paths, trade, tables, policy))[indices < chunks]
-        for indices, paths in chunks_of_paths(grid, dynamics, seed, chunks, _INNER)
-    ]
-    gaps = np.concatenate(parts).ravel()
+
+    def work(_: Any, paths: Scenarios) -> Any:
+        return over_chunks(_gaps, paths, trade, tables, policy)
+
+    gaps = np.concatenate(list(by_chunk(work, grid, dynamics, seed, chunks, _INNER)))
     return float(gaps.mean()), float(gaps.std(ddof=1) / np.sqrt(gaps.size))
 
 

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import threadpoolctl
 from jaxtyping import Array, ArrayLike, Int, UInt64
 
 from ..model.model import Model
 from ..simulation.driver import Dynamics, Scenarios
 from ..simulation.estimate import CHUNK, over_chunks
-from .paths import chunks_of_paths
+from .paths import by_chunk
 from .rule import Basis, Policy, Rule, Scaling, bounded
 from .stacks import Grid, Stack, Tables
 from .visit import Date, features, first_memory, row, surprises, visit
@@ -58,12 +59,13 @@ def fit_policy(
     """For one trade whose dates are the grid's, on `chunks` of paths or all that fit in memory."""
     entries, factor_entries = _entries(model, trade.instrument.currencies)
     count, parts = int(np.asarray(trade.count)), []
-    for indices, paths in chunks_of_paths(grid, dynamics, seed, chunks):
-        found = jax.device_get(over_chunks(_record, paths, trade, tables, entries))
-        parts += [
-            _Record._make(x[n, :count] for x in found) for n in np.flatnonzero(indices < chunks)
-        ]
-        if sum(x.nbytes for x in found) / len(indices) * len(parts) > _MOST_BYTES:
+
+    def work(_: Any, paths: Scenarios) -> Any:
+        return over_chunks(_record, paths, trade, tables, entries)
+
+    for record in by_chunk(work, grid, dynamics, seed, chunks):
+        parts.append(_Record._make(x[:count] for x in record))
+        if sum(x.nbytes for x in record) * len(parts) > _MOST_BYTES:
             break
 
     def on(date: int) -> _Record:
@@ -74,7 +76,8 @@ def fit_policy(
     unended = np.concatenate([np.cumprod(1 - part.ends, 0) for part in parts], -1)
     end, rules, later = on(count - 1), [], np.zeros(len(parts) * CHUNK)
     side, raw = side_of(trade), later
-    with np.errstate(all="ignore"):
+    # BLAS threads spin while they wait, which on busy cores costs far more than they save.
+    with np.errstate(all="ignore"), threadpoolctl.threadpool_limits(1, "blas"):
         for date in range(count - 1, -1, -1):
             start = on(date)
             if date < count - 1:

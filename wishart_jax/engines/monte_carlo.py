@@ -16,7 +16,7 @@ from ..simulation.estimate import chunk_indices, over_chunks, wanted
 from .dual_bound import duality_gap
 from .estimator import Known, Sums, Verdict, estimate
 from .longstaff_schwartz import fit_policy
-from .paths import BOUND_STREAM, PRICE_STREAM, RULE_STREAM, chunks_of_paths
+from .paths import BOUND_STREAM, PRICE_STREAM, RULE_STREAM, by_chunk
 from .references import References
 from .rule import Policy
 from .sampling import Sampling
@@ -116,15 +116,16 @@ def _sums(
     """For each stack, with the trade axis first."""
     stacks, paths = jax.device_put((job.stacks, np.int64(sampling.paths)))
     seed, chunks = sampling.stream(PRICE_STREAM), len(chunk_indices(sampling.paths))
-    totals: list[Sums] = []
-    for batch in chunks_of_paths(job.grid, dynamics, seed, chunks):
+
+    def work(*batch: Any) -> list[Sums]:
         pairs = zip(stacks, tables, strict=True)
-        found = [over_chunks(_stack_sums, batch, *pair, policy, paths) for pair in pairs]
-        for n, sums in enumerate(jax.device_get(found)):
-            parts = totals[n : n + 1] + list(map(Sums._make, zip(*sums, strict=True)))
-            with np.errstate(all="ignore"):
-                totals[n : n + 1] = [functools.reduce(Sums.merged, parts)]
-    return totals
+        return [over_chunks(_stack_sums, batch, *pair, policy, paths) for pair in pairs]
+
+    @np.errstate(all="ignore")
+    def merged(totals: list[Sums], more: list[Sums]) -> list[Sums]:
+        return list(map(Sums.merged, totals, more))
+
+    return functools.reduce(merged, by_chunk(work, job.grid, dynamics, seed, chunks))
 
 
 def _stack_sums(

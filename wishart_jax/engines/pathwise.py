@@ -20,7 +20,7 @@ from ..simulation.driver import Dynamics, Scenarios, scenarios
 from ..simulation.estimate import CHUNK, chunk_indices, over_chunks
 from ..simulation.limits import DEFAULT_PATHS
 from .monte_carlo import NOW, only
-from .paths import PRICE_STREAM, chunks_of_paths
+from .paths import PRICE_STREAM, by_chunk
 from .rule import Policy
 from .sampling import Sampling
 from .stacks import Grid, Job, Stack, Tables, dynamics_of, tables_of
@@ -78,15 +78,16 @@ def derivatives(
     dynamics, tables = dynamics_of(model, NOW, grid), only(tables_of(model, NOW, grid, stack))
     shared = jax.device_put((objective, only(stack), tables))
     back = dynamics, grid.count, seed, grid.most_steps, objective.persistence
-    totals: list[Any] = [None] * GROUPS
-    for indices, paths in chunks_of_paths(grid, dynamics, seed, chunks):
+
+    def work(indices: Any, paths: Scenarios) -> Any:
         by_tables, by_paths = over_chunks(_walk_back, paths, *shared)
         by_dynamics = over_chunks(_paths_back, (indices, by_paths), *back)
-        found = jax.device_get((by_dynamics, by_tables, over_chunks(_convexity, paths, *shared)))
-        for n, index in enumerate(indices[indices < chunks]):
-            own = jax.tree.map(lambda x, n=n: x[n] * GROUPS / chunks, found)
-            total = totals[index % GROUPS]
-            totals[index % GROUPS] = own if total is None else jax.tree.map(np.add, total, own)
+        return by_dynamics, by_tables, over_chunks(_convexity, paths, *shared)
+
+    totals: list[Any] = [None] * GROUPS
+    for index, found in enumerate(by_chunk(work, grid, dynamics, seed, chunks)):
+        own, total = jax.tree.map(lambda x: x * GROUPS / chunks, found), totals[index % GROUPS]
+        totals[index % GROUPS] = own if total is None else jax.tree.map(np.add, total, own)
     by_dynamics, by_tables, convexity = jax.tree.map(lambda *x: np.stack(x), *totals)
     by_tables = jax.tree.map(lambda x: x[:, None], by_tables)
     dates = Stack(None, None, None, stack.timetable._replace(terms=None))  # type: ignore[arg-type]

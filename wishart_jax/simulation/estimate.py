@@ -24,7 +24,17 @@ _COLLINEAR = 1e-10
 
 
 class Estimate(NamedTuple):
-    """A simulated value and its standard error."""
+    """A simulated value and its standard error, as `monte_carlo` returns them.
+
+    Attributes:
+        value: The mean over the paths, with the payoff's further axes and in its units.
+        std_error: The standard deviation of that mean. It leaves out the bias of the time steps.
+
+    Example:
+        >>> value, std_error = wj.Estimate(jnp.array(0.04), jnp.array(0.0002))
+        >>> bool(std_error < 0.01 * value)
+        True
+    """
 
     value: Float[Array, "*shape"]
     std_error: Float[Array, "*shape"]
@@ -86,6 +96,10 @@ def regression(parts: Moments) -> tuple[Estimate, Float[Array, "... controls"]]:
     The error is that of a least-squares prediction, so it counts the error of the slopes too.
     """
     count, mean, scatter = merged(parts)
+    # A control that has overflowed is left out like a constant one.
+    is_finite = jnp.isfinite(jnp.diagonal(scatter, axis1=-2, axis2=-1)).at[..., 0].set(True)
+    mean = jnp.where(is_finite, mean, 0)
+    scatter = jnp.where(is_finite[..., :, None] & is_finite[..., None, :], scatter, 0)
     misses, between = mean[..., 1:], scatter[..., 1:, 0]
     scale = safe_sqrt(jnp.diagonal(scatter, axis1=-2, axis2=-1)[..., 1:])
     kept = jnp.abs(misses) * count < _MOST_CONTROL_ERRORS * scale

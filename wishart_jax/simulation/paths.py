@@ -13,8 +13,15 @@ ByPath = Float[Array, "paths times"]
 class Paths(eqx.Module):
     """Joint paths at `times`, under the risk-neutral measure of the currency `measure`.
 
-    `state` holds each factor's Σ, of shape (paths, times, d, d), and then any Gaussian states, of
-    shape (paths, times, states). The methods return arrays of shape (paths, times).
+    `simulate` returns them, and `monte_carlo` gives them to a payoff. The methods return arrays of
+    shape (paths, times).
+
+    Attributes:
+        model: The model that was simulated.
+        measure: The currency whose bank account is the numeraire.
+        times: Years from today.
+        state: Each factor's Σ, of shape (paths, times, d, d), and then any Gaussian states, of
+            shape (paths, times, states).
 
     Example:
         >>> paths = wj.simulate(wj.paper_model(), [0.5, 1.0], key=jax.random.key(0), paths=100)
