@@ -73,13 +73,17 @@ class Known(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """`FIGURES` and then the redemptions, with the price's slope on each control, or why not."""
+    """`FIGURES` and then the redemptions, with the price's slope on each control, or why not.
+
+    A verdict `is_repaired` if it rests on controls for a tail that the paths have missed.
+    """
 
     figures: Any
     errors: Any
     slopes: Any
     spread: float
     failure: str | None = None
+    is_repaired: bool = False
 
 
 @np.errstate(all="ignore")
@@ -100,6 +104,7 @@ def estimate(sums: Sums, known: Known) -> Verdict:
     if not np.isfinite(plainer[-1].figures + plainer[-1].errors).all():
         return full._replace(failure="some of its paths overflow")
     candidates = plainer if known.checks_only else [full, *plainer]
+    repaired = full
     if (lacks_tail & ~is_hedge).any():
         # The paths have missed a tail that holds much of a forward's value. Does the trade's too?
         repaired = _cross_fitted(sums, holds | (lacks_tail & ~is_hedge))
@@ -110,12 +115,12 @@ def estimate(sums: Sums, known: Known) -> Verdict:
                     failure="its value rests on paths too rare to be drawn, as the simulated "
                     "forwards and bonds miss their closed forms"
                 )
-            candidates = [repaired]
+            candidates = [repaired._replace(is_repaired=True)]
     for verdict in sorted(
         candidates, key=lambda verdict: np.nan_to_num(verdict.errors[0], nan=np.inf)
     ):
         if _is_sound(verdict, sums, known):
-            return _clipped(verdict, known)
+            return _clipped(_with_best_right(verdict, repaired), known)
     return candidates[-1]._replace(failure="its simulated price breaks a no-arbitrage bound")
 
 
@@ -150,6 +155,16 @@ def _cross_fitted(sums: Sums, kept: Any) -> Verdict:
     on_each[kept] = slopes[..., 0].mean(0)
     errors = np.sqrt(np.maximum(squares, 0) / (paths - 1) / paths)
     return Verdict(figures, errors, on_each, float(np.sqrt(sums.scatter[:, 0, 0].sum() / paths)))
+
+
+def _with_best_right(verdict: Verdict, controlled: Verdict) -> Verdict:
+    """The exercise right holds the tail that exercise cuts off, so it may need the controls."""
+    is_right = np.append(np.equal(FIGURES, "exercise_right"), False)
+    is_better = is_right & (controlled.errors < verdict.errors)
+    return verdict._replace(
+        figures=np.where(is_better, controlled.figures, verdict.figures),
+        errors=np.where(is_better, controlled.errors, verdict.errors),
+    )
 
 
 def _allowance(verdict: Verdict) -> float:

@@ -61,9 +61,9 @@ def _objectives(job: Job, priced: dict[int, Priced], paths: int) -> list[Objecti
     """One for each stack, with a row of slopes for each of its trades."""
     objectives = []
     for stack, positions in zip(job.stacks, job.positions, strict=True):
-        slopes = np.array([priced[n].verdict.slopes for n in positions])
+        slopes = np.array([priced[n].risk_slopes for n in positions])
         slopes = np.pad(slopes, ((0, np.size(stack.count) - len(slopes)), (0, 0)))
-        objectives.append(Objective.of(slopes, priced[positions[0]].policy, paths))
+        objectives.append(Objective.of(priced[positions[0]], paths)._replace(slopes=slopes))
     return objectives
 
 

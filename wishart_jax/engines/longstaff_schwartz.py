@@ -6,10 +6,12 @@ times the next period's surprises. The first part decides the exercise. The seco
 takes most of the noise out of the regression, and later out of the price.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import scipy.linalg
 import threadpoolctl
 from jaxtyping import Array, ArrayLike, Int, UInt64
 
@@ -27,8 +29,13 @@ _VALUE_PENALTY = 1e-3
 # A surprise that the sample has hardly seen, such as a rare escape from zero, is not hedged.
 _HEDGE_PENALTY = 0.02
 # Paths count for less where the trade has ended, or is this many deviations into exercise.
-_ENDED_WEIGHT, _FOCUS = 0.05, 0.5
-_OUTLYING = 3.0
+_ENDED_WEIGHT, _FOCUS = 0.05, 2.0
+# A path counts for half where its features are this many deviations out, on average.
+_OUTLYING = 6.0
+# The share of a target that is the next date's fitted value, as by Tsitsiklis and Van Roy (2001).
+# It has less noise than the path's own flows, which are the rest and keep errors from piling up.
+_FITTED_SHARE = 0.7
+_SWEEPS = 3
 # The share of the paths at either end that a mean and a deviation are not left to.
 _TAIL = 0.002
 # A feature that varies less than this share of its size is a constant with rounding noise on it.
@@ -91,6 +98,7 @@ def fit_policy(
                 start, end.surprises, later, raw, weights, side, len(entries)
             )
             exercised = start.can_exercise * (side * (start.exercise_value - fitted) > 0) > 0
+            later += _FITTED_SHARE * (fitted - later)
             later, raw = (np.where(exercised, start.exercise_value, x) for x in (later, raw))
             rules.append(rule)
             end = start
@@ -153,21 +161,30 @@ def _fit_date(
 def _hedged_fit(
     terms: Any, holdings: Any, moves: Any, target: Any, weights: Any
 ) -> tuple[Any, Any]:
-    """Ridge regression on the terms, whose first is 1, and on each holding times each move."""
-    shares = weights / weights.sum()
-    gains = _scaling(moves, weights).gain
-    level, count = shares @ target, len(terms)
-    design = np.empty((count + len(moves) * len(holdings), len(target)))
-    roots = np.sqrt(shares)
-    np.multiply(terms, roots, out=design[:count])
-    scaled = (moves * gains[:, None] * roots)[:, None]
-    np.multiply(scaled, holdings[None], out=design[count:].reshape(len(moves), *holdings.shape))
-    penalties = np.repeat([_VALUE_PENALTY, _HEDGE_PENALTY], [count, len(design) - count])
-    gram, moments = design @ design.T + np.diag(penalties**2), design @ ((target - level) * roots)
-    # What is not finite stays so, and is refused with the price.
-    fitted = np.linalg.solve(np.where(np.isfinite(gram), gram, np.eye(len(gram))), moments)
-    fitted[0] += level
-    return fitted[:count], fitted[count:].reshape(len(moves), len(holdings)) * gains[:, None]
+    """Ridge regression on the terms, whose first is 1, and on each holding times each move.
+
+    The two sets are all but orthogonal, as the moves have mean zero. So they are fitted in turn.
+    """
+    shares, gains = weights / weights.sum(), _scaling(moves, weights).gain
+    roots, level = np.sqrt(shares), shares @ target
+    # A hedge that is a little off costs no bias, so single precision will do.
+    scaled = (moves * gains[:, None] * roots).astype(np.float32)
+    hedges = (scaled[:, None] * holdings.astype(np.float32)[None]).reshape(-1, len(target))
+    values, target = terms * roots, (target - level) * roots
+    fit_value, fit_hedge = _ridge(values, _VALUE_PENALTY), _ridge(hedges, _HEDGE_PENALTY)
+    value = fit_value(target)
+    for _ in range(_SWEEPS):
+        hedge = fit_hedge((target - value @ values).astype(np.float32))
+        value = fit_value(target - hedge.astype(np.float32) @ hedges)
+    value[0] += level
+    return value, hedge.reshape(len(moves), len(holdings)) * gains[:, None]
+
+
+def _ridge(design: Any, penalty: float) -> Callable[[Any], Any]:
+    """A function from a target to its slopes. What is not finite stays so, and is refused later."""
+    gram = design @ design.T + penalty**2 * np.eye(len(design))
+    factors = scipy.linalg.lu_factor(gram, check_finite=False)
+    return lambda target: scipy.linalg.lu_solve(factors, design @ target, check_finite=False)
 
 
 def _scaling(values: Any, weights: Any) -> Scaling:

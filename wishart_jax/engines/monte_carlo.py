@@ -29,6 +29,8 @@ _FEWEST_RULE_CHUNKS = 8
 # Duality gaps, as shares of the trade's price plus the deviation of its paths. Past the first the
 # rule is fitted again on more paths, and then gets a warning. Past the second it is refused.
 _WIDE_GAP, _HOPELESS_GAP, _MORE_PATHS = 3e-3, 2e-2, 4
+# A slope on the fitted hedge above this shows that it does more than the other controls.
+_HEDGE_SHARE = 0.5
 
 
 class Priced(NamedTuple):
@@ -39,9 +41,26 @@ class Priced(NamedTuple):
     policy: Policy | None
     warning: str | None = None
 
+    @property
+    def leans_on_rule(self) -> bool:
+        """Whether the fitted values stand in for the paths' own derivatives in Σ.
+
+        Those have heavy tails. They are kept where the controls, more than the fitted hedge, take
+        out the noise of the price, for then the controls' closed forms hold those tails.
+        """
+        if self.policy is None or not self.policy.factor_entries or self.verdict.is_repaired:
+            return False
+        return bool(self.verdict.slopes[0] > _HEDGE_SHARE)
+
+    @property
+    def risk_slopes(self) -> Any:
+        """The slopes for derivatives. Fitted values stand in for no control, so none goes with them."""
+        slopes = self.verdict.slopes
+        return np.eye(len(slopes))[0] if self.leans_on_rule else slopes
+
     def controls_in_use(self, instrument: Instrument) -> list[tuple[float, Portfolio]]:
-        """The instrument's own controls that move its price, each with the slope on it."""
-        pairs = zip(self.verdict.slopes[::-1], list(instrument.controls())[::-1], strict=False)
+        """The instrument's own controls that enter its derivatives, each with the slope on it."""
+        pairs = zip(self.risk_slopes[::-1], list(instrument.controls())[::-1], strict=False)
         return [(slope, portfolio) for slope, portfolio in pairs if slope and portfolio]
 
 

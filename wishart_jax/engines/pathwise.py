@@ -19,7 +19,7 @@ from ..numerics.compiling import jit
 from ..simulation.driver import Dynamics, Scenarios, scenarios
 from ..simulation.estimate import CHUNK, chunk_indices, over_chunks
 from ..simulation.limits import DEFAULT_PATHS
-from .monte_carlo import NOW, only
+from .monte_carlo import NOW, Priced, only
 from .paths import PRICE_STREAM, by_chunk
 from .rule import Policy
 from .sampling import Sampling
@@ -56,9 +56,10 @@ class Objective(NamedTuple):
     persistence: Any
 
     @classmethod
-    def of(cls, slopes: Any, policy: Policy | None, paths: int) -> "Objective":
+    def of(cls, priced: Priced, paths: int) -> "Objective":
         smoothing = np.float64(_SMOOTHING * (paths / DEFAULT_PATHS) ** -_NARROWING)
-        return cls(slopes, policy, smoothing, np.float64(1.0 if policy is None else PERSISTENCE))
+        persistence = np.float64(PERSISTENCE if priced.leans_on_rule else 1.0)
+        return cls(priced.risk_slopes, priced.policy, smoothing, persistence)
 
     def __call__(self, trade: Stack, tables: Tables, paths: Scenarios) -> Float[Array, ""]:
         persistence = None if self.policy is None else self.persistence
@@ -67,14 +68,12 @@ class Objective(NamedTuple):
         return means[0] - self.slopes @ jnp.where(self.slopes == 0, 0.0, means[len(FIGURES) :])
 
 
-def derivatives(
-    model: Model, job: Job, slopes: Any, policy: Policy | None, sampling: Sampling
-) -> Derivatives:
+def derivatives(model: Model, job: Job, priced: Priced, sampling: Sampling) -> Derivatives:
     """Of the one trade of a job less its controls, whose closed forms the caller adds."""
     grid, stack, seed = job.grid, job.stacks[0], sampling.stream(PRICE_STREAM)
     model = inside(model, float(np.asarray(grid.times)[-1]))
     chunks = GROUPS * len(chunk_indices(sampling.paths, GROUPS * CHUNK))
-    objective = Objective.of(slopes, policy, chunks * CHUNK)
+    objective = Objective.of(priced, chunks * CHUNK)
     dynamics, tables = dynamics_of(model, NOW, grid), only(tables_of(model, NOW, grid, stack))
     shared = jax.device_put((objective, only(stack), tables))
     back = dynamics, grid.count, seed, grid.most_steps, objective.persistence

@@ -2,10 +2,14 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 # The basis, chosen by the duality gap and the hedged variance of 30-year notes. The limits are in
 # standard deviations.
-_INDEX_TERMS, _CROSSED_TERMS, _HEDGE_TERMS = 8, 4, 4
-_FEATURE_LIMIT, _INDEX_LIMIT, _WILD = 4.0, 1.5, 5.0
+_INDEX_TERMS, _CROSSED_TERMS, _HEDGE_TERMS = 8, 3, 4
+_FEATURE_LIMIT, _INDEX_LIMIT, _WILD = 2.0, 1.5, 15.0
+# The fit costs the fourth power of the number of features that are multiplied in pairs.
+_MOST_PAIRED = 20
 
 
 class Scaling(NamedTuple):
@@ -19,9 +23,10 @@ class Scaling(NamedTuple):
 
 
 class Basis(NamedTuple):
-    """Polynomials in one index, a first estimate of the gain from waiting, times each feature.
+    """Products of two features, and polynomials in an index times each feature.
 
-    Every term is bounded, so no path in a heavy tail can take over the fit or be far off in it.
+    The index is a first estimate of the gain from waiting. Every term is bounded, so no path in a
+    heavy tail can take over the fit or be far off in it.
     """
 
     features: Scaling
@@ -37,8 +42,13 @@ class Basis(NamedTuple):
         crossed = (index[:_CROSSED_TERMS, None] * linear[None]).reshape(-1, linear.shape[1])
         # A state far out moves far, while a value levels off: hold less there.
         calm = 1 / (1 + (standard[:entries] ** 2).sum(0) / _WILD**2)
-        holdings = xp.concatenate([index[:_HEDGE_TERMS], spot[:_HEDGE_TERMS]]) * calm[None]
-        return xp.concatenate([index, spot, crossed]), holdings
+        holdings = xp.concatenate(
+            [index[:_HEDGE_TERMS], spot[: _HEDGE_TERMS - 1], linear[:entries]]
+        )
+        paired = linear[-_MOST_PAIRED:]
+        left, right = np.triu_indices(len(paired))
+        terms = xp.concatenate([index, spot, crossed, paired[left] * paired[right]])
+        return terms, holdings * calm[None]
 
 
 class Rule(NamedTuple):

@@ -17,6 +17,8 @@ from .timetable import Timetable
 from .walk import FIGURES
 
 _DETAILS = (*FIGURES, "redemption", "duality_gap")
+# Derivatives that lean on fitted values take this share of the steps. The fit's error is the larger.
+_STEP_SHARE = 0.5
 
 
 class Simulated(NamedTuple):
@@ -82,9 +84,9 @@ def simulated_values(
 
 def _risk(model: Model, instrument: Instrument, priced: Priced, sampling: Sampling) -> Derivatives:
     timetable = Timetable.of(instrument, sampling.steps_per_year)
-    job = job_of(model, [instrument], {0: timetable}, sampling.steps_per_year, alone=True)
-    slopes = priced.verdict.slopes
-    gradient, convexity, theta = derivatives(model, job, slopes, priced.policy, sampling)
+    density = sampling.steps_per_year * (_STEP_SHARE if priced.leans_on_rule else 1.0)
+    job = job_of(model, [instrument], {0: timetable}, density, alone=True)
+    gradient, convexity, theta = derivatives(model, job, priced, sampling)
     if used := priced.controls_in_use(instrument):
         currencies, portfolios = tuple(instrument.currencies), [pair[1] for pair in used]
         shares = np.array([pair[0] for pair in used])
