@@ -74,3 +74,9 @@ def test_a_control_whose_mean_is_not_zero_is_left_out():
     values = control + noise
     found = estimate([values, 1e-9 * control + 1e-6, control + 1, 0 * control + 1e-16])
     np.testing.assert_allclose(found, [values.mean(), stats.sem(values)])
+
+
+def test_a_control_that_overflows_is_left_out():
+    control, values = np.random.default_rng(2).normal(size=(2, 400))
+    control[7] = np.inf
+    np.testing.assert_allclose(estimate([values, control]), [values.mean(), stats.sem(values)])

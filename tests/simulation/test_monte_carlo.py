@@ -78,6 +78,32 @@ class TestAgainstRungeKuttaFiguresWithNoControls:
             assert np.corrcoef(first, second)[0, 1] == pytest.approx(float(expected), abs=0.007)
 
 
+@pytest.mark.slow
+def test_clocks_and_gaussian_rates_match_the_runge_kutta_figures():
+    model, values = wj.load_model(REFERENCE / "hybrid-model.json"), reference("hybrid-values")
+    times = sorted(
+        {row["maturity"] for row in values["discounts"]} | {row["expiry"] for row in values["vols"]}
+    )
+    paths = jax.device_get(wj.simulate(model, times, key=KEY, paths=16_384, measure="JPY"))
+    deflators = {name: np.asarray(paths.deflator(name)) for name in model.currencies}
+    for row in values["discounts"]:
+        assert_mean(deflators[row["currency"]][:, times.index(row["maturity"])], row["value"])
+    for row in values["vols"]:
+        at, pair = times.index(row["expiry"]), row["pair"]
+        base, quote = (
+            wj.discount(model, pair[:3], times[at]),
+            wj.discount(model, pair[3:], times[at]),
+        )
+        forward, spot = float(model.spot(pair) * base / quote), np.asarray(paths.fx(pair))[:, at]
+        for strike, vol in zip(row["strikes"], row["vols"], strict=True):
+            deviation = vol * np.sqrt(row["expiry"])
+            above, below = stats.norm.cdf(
+                np.log(strike / forward) / deviation + np.array([0.5, -0.5]) * deviation
+            )
+            put = float(quote) * (strike * above - forward * below)
+            assert_mean(deflators[pair[3:]][:, at] * np.maximum(strike - spot, 0), put)
+
+
 def test_paths_start_today_and_more_paths_change_none():
     model = wj.heston(**HESTON, domestic_rate=0.03, foreign_rate=0.01)
     few, more = (wj.simulate(model, [0, 1, 2], key=KEY, paths=n) for n in (7, 900))
@@ -132,6 +158,33 @@ def test_a_payoff_may_have_more_axes_and_controls_of_its_own():
     found = wj.monte_carlo(wj.heston(**HESTON), both, [1.0], key=KEY, paths=900, controls=forward)
     assert found.value[0] == pytest.approx(1.2, abs=1e-10)
     assert found.std_error[0] < 1e-6 < found.std_error[1]
+
+
+def test_a_payoff_that_reads_a_changing_strike_is_never_stale_and_args_give_the_same():
+    model, strikes = wj.black_scholes(spot=1.2, vol=0.1), {"now": 0.0}
+
+    def struck(paths, strike=None):
+        strike = strikes["now"] if strike is None else strike
+        return jnp.maximum(paths.fx("EURUSD")[:, -1] - strike, 0)
+
+    for strikes["now"] in (1.1, 1.3):
+        found = wj.monte_carlo(model, struck, [1.0], key=KEY, paths=4096)
+        exact = wj.fx_option(model, "EURUSD", strikes["now"], 1.0)
+        assert abs(found.value - exact) < 4 * found.std_error < 0.002
+        given = wj.monte_carlo(model, struck, [1.0], key=KEY, paths=4096, args=(strikes["now"],))
+        np.testing.assert_allclose(given, found)
+
+    def price(strike):
+        return wj.monte_carlo(model, struck, [1.0], key=KEY, paths=4096, args=(strike,)).value
+
+    assert float(jax.grad(price)(1.2)) == pytest.approx(-stats.norm.cdf(-0.05), abs=0.02)
+
+
+@pytest.mark.slow
+def test_a_fast_factor_has_a_price_under_jit():
+    model = wj.heston(**HESTON | {"kappa": 30.0})
+    found = jax.jit(lambda model: wj.monte_carlo(model, call, [1.0], key=KEY, paths=8192))(model)
+    assert abs(found.value - wj.fx_option(model, "EURUSD", 1.2, 1.0)) < 4 * found.std_error < 0.002
 
 
 @pytest.mark.slow

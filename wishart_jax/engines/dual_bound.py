@@ -18,7 +18,8 @@ from ..simulation.estimate import CHUNK, over_chunks
 from .paths import by_chunk
 from .rule import Policy
 from .stacks import Grid, Stack, Tables
-from .visit import Date, features, first_memory, row, surprises, visit
+from .trial import first_memory
+from .visit import Date, features, row, surprises, visit
 from .walk import side_of
 
 # More inner paths narrow the gap a little, but leave too few outer ones to measure it.

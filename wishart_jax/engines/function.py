@@ -29,7 +29,8 @@ def simulated_function(
     """The unit prices in any model of this one's shape.
 
     The random numbers, the steps, the exercise rules and the slopes on the controls are those of
-    `model`, where the prices are checked. Jumps are smoothed, as for risk.
+    `model`, where the prices are checked. A change from there is that of the trades as risk sees
+    them, with their jumps smoothed.
     """
     register_pytrees()
     references = references_of(model, instruments)
@@ -45,7 +46,7 @@ def simulated_function(
     longest = max(float(np.asarray(job.grid.times)[-1]) for job in jobs)
     margins = jax.tree.map(np.subtract, inside(model, longest), model)
 
-    def function(model: Model) -> Float[Array, " trades"]:
+    def smoothed(model: Model) -> Float[Array, " trades"]:
         moved, prices = jax.tree.map(jnp.add, model, margins), []
         for job, own in zip(jobs, objectives, strict=True):
             grid, tables = job.grid, [tables_of(moved, NOW, job.grid, s) for s in job.stacks]
@@ -54,7 +55,9 @@ def simulated_function(
             prices += [x.mean(0)[: len(p)] for x, p in zip(means, job.positions, strict=True)]
         return nan_unless(is_admissible(model), jnp.concatenate(prices)[order] + closed(model))
 
-    return function
+    checked = np.array([priced[n].verdict.figures[0] for n in range(len(instruments))])
+    offsets = checked - np.asarray(smoothed(model))
+    return lambda model: smoothed(model) + offsets
 
 
 def _objectives(job: Job, priced: dict[int, Priced], paths: int) -> list[Objective]:

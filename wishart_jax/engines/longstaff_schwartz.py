@@ -21,7 +21,8 @@ from ..simulation.estimate import CHUNK, over_chunks
 from .paths import by_chunk
 from .rule import Basis, Policy, Rule, Scaling, bounded
 from .stacks import Grid, Stack, Tables
-from .visit import Date, features, first_memory, row, surprises, visit
+from .trial import first_memory
+from .visit import Date, features, row, surprises, visit
 from .walk import side_of
 
 _MOST_BYTES = 2**30

@@ -54,7 +54,7 @@ class Priced(NamedTuple):
 
     @property
     def risk_slopes(self) -> Any:
-        """The slopes for derivatives. Fitted values stand in for no control, so none goes with them."""
+        """The slopes for derivatives. Fitted values stand in for no control, so they take none."""
         slopes = self.verdict.slopes
         return np.eye(len(slopes))[0] if self.leans_on_rule else slopes
 

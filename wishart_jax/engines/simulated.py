@@ -17,7 +17,7 @@ from .timetable import Timetable
 from .walk import FIGURES
 
 _DETAILS = (*FIGURES, "redemption", "duality_gap")
-# Derivatives that lean on fitted values take this share of the steps. The fit's error is the larger.
+# Derivatives that lean on fitted values take this share of the steps, as the fit errs far more.
 _STEP_SHARE = 0.5
 
 

@@ -17,6 +17,7 @@ from ..simulation.driver import Dynamics
 from ..simulation.grid import check_step_counts, step_counts
 from ..simulation.scheme import factors_for
 from .timetable import Timetable
+from .trial import Behaviour, behaviour_of
 
 # Trades that one call takes through a chunk of paths. A longer book only makes more calls.
 _STACK = 16
@@ -33,12 +34,14 @@ class Stack(NamedTuple):
         count: Each trade's number of dates. It is 0 for padding.
         places: The place of each date in the grid.
         timetable: Padded by repeating the last date.
+        behaviour: For a user's own type. It keeps a stale compilation of its step from being used.
     """
 
     instrument: Instrument
     count: Int[ArrayLike, "*trades"]
     places: Int[ArrayLike, "*trades dates"]
     timetable: Any
+    behaviour: Behaviour | None = None
 
 
 class Tables(NamedTuple):
@@ -110,6 +113,8 @@ def job_of(
         leaves, structure = jax.tree.flatten((bare, table.rows(0)))
         kinds.setdefault((structure, *map(np.shape, leaves)), []).append((n, bare))
     for members in kinds.values():
+        n, bare = members[0]
+        behaviour = behaviour_of(instruments[n], bare, tables[n])
         longest = max(len(tables[n].times) for n, _ in members)
         length = len(padded) - 1 if alone else padded_size(longest, _FEWEST_DATES)
         for first in range(0, len(members), _STACK):
@@ -118,7 +123,7 @@ def job_of(
                 count = len(tables[n].times)
                 table = tables[n].rows(np.minimum(np.arange(length), count - 1))
                 places = np.arange(1, length + 1) if alone else np.searchsorted(times, table.times)
-                rows.append(Stack(bare, np.int64(count), places, table))
+                rows.append(Stack(bare, np.int64(count), places, table, behaviour))
             rows += [rows[-1]._replace(count=np.int64(0))] * (0 if alone else _STACK - len(rows))
             job.stacks.append(jax.tree.map(lambda *x: np.stack(x), *rows))
             job.positions.append([n for n, _ in members[first : first + _STACK]])

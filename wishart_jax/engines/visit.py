@@ -33,14 +33,6 @@ class Date(NamedTuple):
         return cls(jnp.asarray(tables.times), is_scheduled, ranks, terms, tables.claims)
 
 
-def first_memory(instrument: Instrument, paths: int) -> Any:
-    """`start()` for each path. A step may return it as it is, or with the path axis."""
-    return jax.tree.map(
-        lambda x: jnp.broadcast_to(jnp.asarray(x, float)[..., None], (*jnp.shape(x), paths)),
-        instrument.start(),
-    )
-
-
 def visit(
     instrument: Instrument,
     memory: Any,

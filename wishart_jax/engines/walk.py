@@ -9,7 +9,8 @@ from jaxtyping import Array, ArrayLike, Float
 from ..simulation.driver import Scenarios
 from .rule import Policy, Rule
 from .stacks import Stack, Tables
-from .visit import ByPath, Date, features, first_memory, log_growth, row, surprises, visit
+from .trial import first_memory
+from .visit import ByPath, Date, features, log_growth, row, surprises, visit
 
 # The first columns of a walk's samples. The hedges, the curves' martingales and the instrument's
 # own controls follow.

@@ -90,7 +90,7 @@ class Prdc(Instrument):
             cash=coupons.min(0),
             ends=jnp.where(is_last, 1.0, triggered),
             redemption=1.0,
-            can_exercise=can_call,
+            can_exercise=self.first_call is not None and can_call,
             exercise_value=1.0,
             features=[*notes, now.bonds[1], now.bonds[-1], later[2]],
             controls=[*coupons, 1.0 * is_last],
