@@ -1,6 +1,7 @@
 """Runs of daily fits, on a made-up feed."""
 
 import csv
+import dataclasses
 import datetime
 import gc
 import io
@@ -69,6 +70,16 @@ def test_bad_days_cost_only_themselves(days):
     assert "3 of 5 days fitted" in page
     line = wj.plot_history(history).axes[0].lines[0]
     np.testing.assert_array_equal(np.isnan(line.get_ydata()), [False, True, False, True, False])
+
+
+@pytest.mark.slow
+def test_a_day_that_loses_a_kind_of_quote_says_so(days):
+    date, market = days[1]
+    kept = [quote for quote in market.quotes if (quote.kind, quote.name) != ("correlation", "EUR")]
+    lacking = dataclasses.replace(market, quotes=tuple(kept))
+    history = fitted([days[0], (date, lacking)])
+    assert "the day before had EUR correlations" in history.days[1].message
+    assert np.isnan(history.series("error:correlation:rmse EUR")).tolist() == [False, True]
 
 
 @pytest.mark.slow

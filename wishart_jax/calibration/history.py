@@ -20,6 +20,7 @@ from ..writing import spreadsheet_text
 from .calibrate import Start, calibrate
 from .daily_figures import ERROR, IMPLIED, PARAMETER, daily_figures
 from .daily_starts import DailyStarts
+from .quotes import QUOTE_KINDS
 from .result import Fit
 from .settings import Effort, Settings
 from .solver import Status
@@ -156,7 +157,7 @@ def calibrate_history(
             if isinstance(outcome, Fit) and outcome.status == Status.INTERRUPTED:
                 raise KeyboardInterrupt
             days.append(
-                _day(date, outcome, starts.name_of(origin), round(time.perf_counter() - began, 3))
+                _day(date, outcome, last, starts.name_of(origin), time.perf_counter() - began)
             )
             if isinstance(outcome, Fit):
                 last = outcome
@@ -212,13 +213,20 @@ def _attempt(
         return start, NoResultError(str(error) or type(error).__name__)
 
 
-def _day(date: datetime.date, outcome: Fit | WishartError, start: str, seconds: float) -> Day:
+def _day(
+    date: datetime.date, outcome: Fit | WishartError, last: Fit | None, start: str, seconds: float
+) -> Day:
     if isinstance(outcome, WishartError):
-        return Day(date, FAILED, "", 0, seconds, str(outcome), {})
-    message = " | ".join(outcome.warnings)
-    return Day(
-        date, str(outcome.status), start, outcome.steps, seconds, message, daily_figures(outcome)
-    )
+        return Day(date, FAILED, "", 0, round(seconds, 3), str(outcome), {})
+    doubts = list(outcome.warnings)
+    if last is not None and (lost := _subjects(last) - _subjects(outcome)):
+        doubts.append(f"the day before had {', '.join(sorted(lost))}, and this day has none.")
+    work = outcome.steps, round(seconds, 3)
+    return Day(date, str(outcome.status), start, *work, " | ".join(doubts), daily_figures(outcome))
+
+
+def _subjects(fit: Fit) -> set[str]:
+    return {f"{row.name} {QUOTE_KINDS[row.kind].title}" for row in fit.rows if row.weight}
 
 
 def _line(day: Day) -> str:

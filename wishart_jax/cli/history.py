@@ -62,14 +62,20 @@ def fit_history(
     from ..calibration.history import calibrate_history
     from ..report.page import write_report
 
-    def save(date: datetime.date, fit: "Fit") -> None:
+    said: set[str] = set()
+
+    def record(date: datetime.date, fit: "Fit") -> None:
+        for note in fit.selection.notes():
+            if note not in said:
+                said.add(note)
+                print(f"note: on {date}: {note}", file=sys.stderr)
         if save_models:
             fit.save(out / "models" / f"{date}.json")
 
     print("compiling, and fitting the first day", file=sys.stderr, flush=True)
     try:
         history = calibrate_history(
-            days, start=start, on_fit=save, progress=True, **settings, **effort
+            days, start=start, on_fit=record, progress=True, **settings, **effort
         )
     except KeyboardInterrupt:
         raise NoResultError("interrupted before any day was fitted. Nothing written.") from None

@@ -117,9 +117,10 @@ def read_markets(
     start, end = parse_date(first, "The first date"), parse_date(last, "The last date")
     parsed = parse_options(**options)
     histories = _histories(_tables([paths], parsed), parsed, start, end)
+    is_daily = len({min(history.days) for history in histories if len(history.days) == 1}) > 1
 
     def market_on(date: datetime.date) -> Market | InputError:
-        own = [history for history in histories if len(history.days) != 1 or date in history.days]
+        own = [h for h in histories if not is_daily or len(h.days) != 1 or date in h.days]
         try:
             return merge(read_day(own, date), parsed)
         except InputError as error:

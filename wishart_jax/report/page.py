@@ -81,6 +81,7 @@ def history_html(history: History) -> str:
         history=history,
         failed=sum(day.status == FAILED for day in history.days),
         pictures=history_pictures(history),
+        notes=[*history.last_fit.market.notes, *history.last_fit.selection.notes()],
         remarks=Table(("date", "status", "message"), remarks),
         settings=tables.settings(history.last_fit),
         versions=tables.versions(),

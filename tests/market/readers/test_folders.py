@@ -29,3 +29,11 @@ def test_a_feed_may_have_a_file_for_each_day(tmp_path):
     days = {str(date): market for date, market in wj.read_markets(tmp_path)}
     assert {date: market.spot("EURUSD") for date, market in days.items()} == spots
     assert [market.spot("USDJPY") for market in days.values()] == [150, 150]
+
+
+def test_a_lone_file_of_one_day_is_missed_on_the_others(tmp_path):
+    (tmp_path / "spots.csv").write_text("Date,EURUSD\n2026-03-02,1.17\n2026-03-03,1.18\n")
+    (tmp_path / "stale.csv").write_text(f"{HEADER}date,,,,2026-03-02\nspot,USDJPY,,,150\n")
+    (_, first), (_, second) = wj.read_markets(tmp_path)
+    assert first.spot("USDJPY") == 150
+    assert "stale.csv has no quotes for 2026-03-03" in str(second)
