@@ -58,8 +58,8 @@ def simulated_values(
         return np.full(len(instruments), np.nan)
 
     names = dict.fromkeys(name for instrument in instruments for name in instrument.details)
-    tables = ({name: blank() for name in names} for _ in range(2))
-    result = Simulated(blank(), blank(), *tables, {}, {}, {})  # type: ignore[call-arg]
+    details, detail_errors = ({name: blank() for name in names} for _ in range(2))
+    result = Simulated(blank(), blank(), details, detail_errors, {}, {}, {})
     jobs = list(jobs_of(model, instruments, sampling.steps_per_year))
     references = references_of(model, instruments)
     for job in progress(jobs):

@@ -76,7 +76,8 @@ def claims(
     carry = jnp.where((end < start)[None], logs[count:] - logs[:count], before - after)
     log_bonds = Affine(level[:count] + carry, loadings[:count])
     variances = Affine(variance(level), variance(loadings))
-    return Claims(*jax.tree.map(lambda x: x.swapaxes(0, 1), (log_bonds, variances)), spreads)
+    log_bonds, variances = jax.tree.map(lambda x: x.swapaxes(0, 1), (log_bonds, variances))
+    return Claims(log_bonds, variances, spreads)
 
 
 def _exponents(

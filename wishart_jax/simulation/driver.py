@@ -108,7 +108,7 @@ def scenarios(
         most_steps: A bound on the steps between two dates, which reverse mode needs.
         persistence: The share of a derivative of Σ that passes each date but the first.
     """
-    stream, gaussian = branch(jnp.asarray(seed), chunk), dynamics.intervals.gaussian
+    stream, gaussian = branch(jnp.asarray(seed), jnp.asarray(chunk)), dynamics.intervals.gaussian
 
     def move(state: State, index: Array, interval: Interval) -> State:
         if leaders is not None:

@@ -38,7 +38,7 @@ from .scheme import factors_for
 Payoff = Callable[..., ArrayLike]
 
 # A derivative needs a bound on the steps that is known beforehand: this many times the usual ones.
-_MOST_HASTE = 8
+_MOST_REFINEMENT = 8
 # A factor that wants more makes do with the bound, down to this density in place of the default's.
 _COARSEST = limits.DEFAULT_STEPS_PER_YEAR / 2
 
@@ -141,7 +141,7 @@ def monte_carlo(
 class _Plan(NamedTuple):
     model: Model
     measure: str
-    times: Float[ArrayLike, " times"]
+    times: Float[np.ndarray, " times"]
     dynamics: Dynamics
     # Of each currency in the model's order.
     shift_rates: Float[Array, "times currencies"]
@@ -159,7 +159,7 @@ def _plan(model: Model, times: Any, key: Any, measure: str | None, steps_per_yea
         seed = seed_of(key)
     except (TypeError, ValueError):
         raise InputError(f"key is {key!r}. Give one JAX key, such as jax.random.key(0).") from None
-    most_steps = None if is_concrete(model) else _MOST_HASTE * calm_steps(dates, density)
+    most_steps = None if is_concrete(model) else _MOST_REFINEMENT * calm_steps(dates, density)
     dynamics, rates, is_too_fast = _tables(
         model, _order(model, measure), dates, np.float64(density), np.int64(most_steps or 0)
     )
@@ -189,11 +189,11 @@ def _order(model: Model, measure: str) -> Any:
 
 @jit(effort=0)
 def _tables(
-    model: Model, order: Array, dates: Array, steps_per_year: Array, most_steps: Array
+    model: Model, order: Array, dates: Array, steps_per_year: ArrayLike, most_steps: ArrayLike
 ) -> tuple[Dynamics, Array, Array]:
     factors, every = factors_for(model, order), jnp.arange(len(order))
     rates = jax.jvp(lambda t: curves_at(model, every, t)[0], (dates,), (jnp.ones_like(dates),))[1]
-    densities = jnp.stack([steps_per_year, _COARSEST])
+    densities = jnp.array([steps_per_year, _COARSEST])
     steps, fewest = jax.vmap(step_counts, (None, None, 0))(factors, dates, densities)
     is_too_fast = jnp.any(jnp.minimum(steps, fewest) > most_steps)
     return Dynamics.of(model, order, dates, steps), rates, is_too_fast

@@ -97,8 +97,8 @@ def advance_factor(
     zeros = [jnp.zeros(root.shape[2:])] * exposures.shape[2]
     start = first, [0.5 * entry for entry in triangle(first)], zeros
     last, integral, noise = repeat(one_step, steps, start, most_steps)
-    integral = step * (jnp.stack(integral) - 0.5 * jnp.stack(triangle(last)))
-    return FactorMove(jnp.array(last), integral[triangle_places(d)], jnp.stack(noise))
+    entries = step * (jnp.stack(integral) - 0.5 * jnp.stack(triangle(last)))
+    return FactorMove(jnp.array(last), entries[triangle_places(d)], jnp.stack(noise))
 
 
 def _along_row(
