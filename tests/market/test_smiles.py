@@ -270,3 +270,18 @@ def test_a_strangle_that_no_smile_reprices_is_named():
     market = market_of(flat_rates("EURUSD", 1.2, 0.04, 0.02), smile_rows("EURUSD", "1Y", 8, -7, 0))
     with pytest.raises(InputError, match=r"EURUSD 1Y: no smile .*butterfly=smile"):
         market.vol_points()
+
+
+def test_strangles_at_odds_with_each_other_do_not_collapse_a_wing():
+    quotes = {"ATM": 13.2, "25RR": -9.12, "25BF": 0.1, "10RR": -17.49, "10BF": 5.05}
+    lines = ["kind,name,tenor,quote,value", "spot,USDJPY,,,90.72"]
+    lines += ["curve,USD,3Y,zero,2.94%", "curve,JPY,3Y,zero,1.71%"]
+    lines += [f"vol,USDJPY,3Y,{label},{value}%" for label, value in quotes.items()]
+
+    def call_vol(rows):
+        points = market_from_text("\n".join(rows)).vol_points()
+        return next(point.vol for point in points if point.label == "25C")
+
+    without_ten_delta = call_vol(lines[:-2])
+    assert 0.08 < without_ten_delta < 0.12
+    assert call_vol(lines) == pytest.approx(without_ten_delta, abs=0.01)

@@ -24,8 +24,7 @@ from .bonds import checked, fx_forward
 _POWERS = np.array([0.0, 1.0, -1.0, 0.5, 2.0])
 _NOT_EXPANDED = (
     "the expansions hold for Wishart factors, clocks and Gaussian rates, and this model has "
-    "another "
-    "part. Use `implied_vol` with its default method."
+    "another part. Use `implied_vol` with its default method."
 )
 
 

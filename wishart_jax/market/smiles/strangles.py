@@ -17,6 +17,8 @@ _BUMP = 1e-7
 _LAST_STEP = 1e-10
 # No step moves a vol by more than this share of the lowest one, which keeps vols positive.
 _LONGEST_STEP = 0.3
+# As a share of the vol that the wing would have if the strangle were a smile butterfly.
+_LEAST_WING = 0.5
 
 
 class Strangles(NamedTuple):
@@ -64,7 +66,10 @@ def smile_butterflies(quotes: Strangles) -> np.ndarray:
             butterflies = butterflies - step / np.maximum(1, size / _LONGEST_STEP)
             if not (size > _LAST_STEP).any():
                 break
-    return np.where(size <= _LAST_STEP, butterflies, np.nan)
+    # Deltas at odds with each other can have a root at which one wing has next to no vol.
+    collapsed = (lowest + butterflies).real < _LEAST_WING * (lowest + quotes.strangle).real
+    is_spurious = collapsed.any(axis=1, keepdims=True) & (count > 1)
+    return np.where((size <= _LAST_STEP) & ~is_spurious, butterflies, np.nan)
 
 
 def _smile(
