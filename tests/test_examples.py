@@ -49,10 +49,13 @@ def test_the_tutorial_gives_the_same_prices_both_ways(tmp_path, monkeypatch, kep
     monkeypatch.chdir(tmp_path)
     page = DOCS / "tutorial.md"
     demo, *commands = "".join(blocks(page, "sh")).splitlines()
-    # The demo has a test of its own, so the bundled fit stands in for its search.
+    # The demo and the exotics have tests of their own. So the bundled fit stands in for the demo's
+    # search, and the book is cut to its trades with a formula.
     assert demo == "wishart-jax demo --out demo"
     (tmp_path / "demo" / "example-quotes").mkdir(parents=True)
-    for name, text in example_files().items():
+    files = example_files()
+    files["example-trades.csv"] = "\n".join(files["example-trades.csv"].splitlines()[:3])
+    for name, text in files.items():
         (tmp_path / "demo" / name).write_text(text, encoding="utf-8")
     wj.save_model(wj.example_model("eurusd"), "demo/model.json")
     for command in commands:
@@ -70,7 +73,7 @@ def test_the_tutorial_gives_the_same_prices_both_ways(tmp_path, monkeypatch, kep
             printed = pd.read_csv(io.StringIO(done.stdout), index_col="id")
     names = run_python(page)
     values = names["values"].to_frame(total=True)
-    assert len(values) == 7
+    assert list(values.index) == ["call", "forward", "total"]
     np.testing.assert_allclose(values.price, printed.price, rtol=1e-9)
     assert names["fit"].rmse("vol") < 1e-4
     assert (tmp_path / "fit" / "report.html").stat().st_size > 10_000

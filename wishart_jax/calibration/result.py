@@ -42,6 +42,7 @@ class Fit(Measurement):
 
     Attributes:
         model: The model, with the market's spots, curves and date.
+        selection: The quotes and priors that were chosen, which `rows` and `settings` show.
         status: A `Status`, which equals its text, such as "converged" or "step limit".
         warnings: Doubts about the market and the fit.
         steps: How many the optimiser took, over all starts.

@@ -29,7 +29,7 @@ def swaption(
     """The right to enter, at `times[0]`, a swap that pays at the other times.
 
     The price is exact for one period or one state. Otherwise it is a lower bound, whose distance
-    from the true price the manual's page on the model gives.
+    from the true price the manual's page on simulation gives.
 
     Args:
         model: The model.

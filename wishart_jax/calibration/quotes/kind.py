@@ -43,6 +43,10 @@ class Row:
         quote: The name of the quote that it moves with, one for one, in vega by quote.
         slack: For a prior, the error beyond which the loss rises steeply.
         searched: False if the search never values it, as when a large grid is thinned.
+
+    Example:
+        >>> wj.Row("vol", "EURUSD", "1Y", "ATM", 1.0, strike=1.12, forward=1.12, market=0.07).weight
+        1.0
     """
 
     kind: str
