@@ -1,4 +1,4 @@
-"""The bias of the simulation's default step, against Runge-Kutta prices."""
+"""The bias of the simulation's default step, and the error of the swaption formula."""
 
 import json
 
@@ -10,8 +10,12 @@ from scipy import stats
 
 import wishart_jax as wj
 
+from .callables import triangle_fit
 from .harness import Row
 from .workloads import REFERENCE
+
+# The normal density two and a half deviations out. Further strikes have too few paths beyond them.
+_THINNEST = 0.0175
 
 
 class _OutOfTheMoney(eqx.Module):
@@ -52,11 +56,63 @@ def vol_errors(name, measure, paths, **options):
     return (np.asarray(found.value) - exact) / per_bp, np.asarray(found.std_error) / per_bp
 
 
+def swaption_errors(model, currency, paths):
+    """Simulated less formula normal vols in bp, and their standard errors.
+
+    The simulation exercises on the true boundary. Each strike is out of the money or at it.
+    """
+    trades, per_bp = [], []
+    for expiry, tenor in ((1, 10), (5, 5), (5, 20), (10, 10), (20, 10)):
+        times = np.arange(expiry, expiry + tenor + 1.0)
+        forward = float(wj.swap_rate(model, currency, times))
+        annuity = float(wj.discount(model, currency, times[1:]).sum())
+        for shift in (-0.01, 0.0, 0.01):
+            vol = float(wj.swaption_vol(model, currency, times, forward + shift))
+            density = stats.norm.pdf(shift / (vol * np.sqrt(expiry)))
+            if density < _THINNEST:
+                continue
+            per_bp.append(1e-4 * annuity * np.sqrt(expiry) * density)
+            terms = {"start": expiry, "maturity": expiry + tenor, "strike": forward + shift}
+            terms |= {"currency": currency, "kind": "receiver" if shift < 0 else "payer"}
+            trades.append(
+                {"id": len(trades), "type": "swaption", "notional": 1, "period": 1} | terms
+            )
+    exact, found = wj.price(model, trades), wj.price(model, trades, method="mc", paths=paths)
+    return (found.price - exact.price) / per_bp, found.std_error / per_bp
+
+
+def half_space(quick):
+    if quick:
+        model, market, currencies = wj.example_model("triangle"), "made-up quotes", ["JPY"]
+    else:
+        fit, market = triangle_fit(0, quick)
+        model, currencies = fit.model, ["USD", "EUR", "JPY"]
+    paths = 2**11 if quick else 2**19
+    errors, noise = np.hstack([swaption_errors(model, name, paths) for name in currencies])
+    return Row(
+        work=f"the swaption formula, on a fit to {market}",
+        beside="simulation with the true exercise boundary",
+        figure=np.sqrt(np.mean(errors**2)),
+        unit="bp of normal vol, root mean square",
+        lower_is_better=True,
+        note=_errors_beside_noise(errors, noise, "swaptions", paths),
+    )
+
+
+def _errors_beside_noise(errors, noise, kind, paths):
+    worst = np.abs(errors).argmax()
+    return (
+        f"{errors.size} {kind} on {paths:,} paths with no closed form as a control, where noise "
+        f"alone gives {np.sqrt(np.mean(noise**2)):.2f} bp; the largest error is "
+        f"{errors.flat[worst]:.1f} ± {noise.flat[worst]:.1f} bp, and none passes "
+        f"{np.abs(errors / noise).max():.1f} standard errors"
+    )
+
+
 def run(quick):
     rows, paths = [], 2**14 if quick else 2**20
     for name, measure in (("paper", "USD"), ("triangle", "JPY")):
         errors, noise = vol_errors(name, measure, paths)
-        worst = np.abs(errors).argmax()
         rows.append(
             Row(
                 work=f"bias of the default step, {name} model, 1 day to 30 years",
@@ -65,10 +121,7 @@ def run(quick):
                 unit="bp of vol, root mean square",
                 must_reach=5 if paths > 10**6 else None,
                 lower_is_better=True,
-                note=f"{errors.size} options on {paths:,} paths with no controls, where noise "
-                f"alone gives {np.sqrt(np.mean(noise**2)):.2f} bp; the largest error is "
-                f"{errors.flat[worst]:.1f} ± {noise.flat[worst]:.1f} bp, and none passes "
-                f"{np.abs(errors / noise).max():.1f} standard errors",
+                note=_errors_beside_noise(errors, noise, "options", paths),
             )
         )
-    return rows
+    return [*rows, half_space(quick)]
