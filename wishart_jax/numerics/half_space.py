@@ -25,6 +25,7 @@ from .small_matrices import (
 PerTerm = Float[Array, "terms rows"]
 
 _NEWTON_STEPS = 4
+_LEAST_VARIANCE = 1e-100
 
 
 class WishartState(NamedTuple):
@@ -68,7 +69,7 @@ def half_space_value(
         laws.append(law)
     threshold = (weights * moments.mean).sum(0) + _break_even(values, weights, moments)
     # With nothing random, the set is left empty, and the caller's intrinsic value is the price.
-    threshold = jnp.where((weights * moments.covariance).sum(0) > 1e-100, threshold, 1.0)
+    threshold = jnp.where((weights * moments.covariance).sum(0) > _LEAST_VARIANCE, threshold, 1.0)
     law = Law(laws, covariance - threshold[None], (weights * covariance).sum(0))
     return value_above(law, values, nodes)
 
@@ -109,8 +110,9 @@ def _under_each_measure(state: WishartState, weights: PerTerm) -> tuple[WishartL
 
 def _break_even(values: PerTerm, weights: PerTerm, moments: _Moments) -> PerRow:
     """How far L is from its mean where the payoff, regressed on L, is worth nothing."""
-    variance = (weights * moments.covariance).sum(0, keepdims=True) + 1e-150
-    slopes = moments.covariance / variance
+    variance = (weights * moments.covariance).sum(0, keepdims=True)
+    # A tiny divisor in place of 0 would overflow in second derivatives.
+    slopes = moments.covariance / jnp.where(variance > _LEAST_VARIANCE, variance, 1.0)
     levels = -moments.skew - 0.5 * slopes * moments.covariance
 
     def improve(move: PerRow, values: PerTerm, levels: PerTerm, slopes: PerTerm) -> PerRow:
