@@ -1,7 +1,6 @@
 """A benchmark's results as a Markdown table, and their place in the manual."""
 
 import contextlib
-import os
 import platform
 import re
 from importlib.metadata import PackageNotFoundError, version
@@ -9,19 +8,20 @@ from pathlib import Path
 
 import jax
 
+from wishart_jax.numerics.fingerprint import cores
+
 DOCS = Path(__file__).parents[1] / "docs"
 HEADER = ("work", "beside", "result", "must reach", "aim", "verdict", "compile", "peak memory")
 
 
 def environment():
     devices = jax.devices()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     versions = [f"Python {platform.python_version()}"]
     for package in ("jax", "scipy", "QuantLib", "itofin", "fourier-option-pricer"):
         with contextlib.suppress(PackageNotFoundError):
             versions.append(f"{package} {version(package)}")
     return (
-        f"Device: {len(devices)} × {devices[0].device_kind}. Host: {_processor()}, {cores} cores, "
+        f"Device: {len(devices)} × {devices[0].device_kind}. Host: {_processor()}, {cores()} cores, "
         f"{platform.system()}.\n{', '.join(versions)}."
     )
 

@@ -1,5 +1,7 @@
 """On one device. Several devices and hosts are tested in tests/devices."""
 
+import threading
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from wishart_jax import InputError
+from wishart_jax.numerics import sharding
 from wishart_jax.numerics.sharding import sharded_map
 
 
@@ -58,3 +61,19 @@ def test_working_memory_is_that_of_a_chunk_in_both_passes():
 def test_a_bad_batch_is_refused(batch, chunk_size, message):
     with pytest.raises(InputError, match=message):
         sharded_map(jnp.sin, batch, chunk_size=chunk_size)
+
+
+@pytest.mark.parametrize("size", [3, 23])
+def test_threads_share_a_batch_and_one_trace(size, monkeypatch):
+    monkeypatch.setattr(sharding, "cores", lambda: 3)
+    items, tracers = np.arange(size) + 0.5, []
+
+    def power(item, order):
+        tracers.append(threading.current_thread())
+        return {"power": item**order}
+
+    found = sharding.threaded_map(power, items, 2, chunk_size=2)
+    np.testing.assert_array_equal(found["power"], items**2)
+    assert [thread is threading.current_thread() for thread in tracers] == [size == 3]
+    slopes = jax.grad(lambda x: sharding.threaded_map(power, x, 2, chunk_size=2)["power"].sum())
+    np.testing.assert_array_equal(slopes(items), 2 * items)

@@ -10,6 +10,7 @@ from tests.model.examples import random_model
 
 pytestmark = pytest.mark.slow
 MODEL = random_model(2, (2, 1), rate_scale=0.2)
+PLANAR = random_model(2, (2,), rate_scale=0.2)
 EUR_RATE = float(MODEL.h[1]) + 0.008
 
 
@@ -56,16 +57,20 @@ def degenerate(model):
 
 
 @pytest.mark.parametrize(
-    ("price", "arguments"),
+    ("model", "price", "arguments"),
     [
-        (lambda m, strike, expiry: wj.implied_vol(m, "EURUSD", strike, expiry), (1.1, 3.0)),
-        (lambda m, strike, start: wj.caplet(m, "EUR", start, start + 0.5, strike), (EUR_RATE, 3.0)),
+        (MODEL, lambda m, strike, expiry: wj.implied_vol(m, "EURUSD", strike, expiry), (1.1, 3.0)),
+        (
+            PLANAR,
+            lambda m, strike, start: wj.caplet(m, "EUR", start, start + 0.5, strike),
+            (EUR_RATE, 3.0),
+        ),
     ],
     ids=["vol", "caplet"],
 )
-def test_first_and_second_derivatives(price, arguments):
+def test_first_and_second_derivatives(model, price, arguments):
     function, x = along(price), np.array([0, 0, *arguments])
-    given = MODEL, directions(MODEL)
+    given = model, directions(model)
 
     @jax.jit
     def derivatives(x, *rest):
@@ -82,7 +87,7 @@ def test_first_and_second_derivatives(price, arguments):
     np.testing.assert_allclose(gradient, by_values, rtol=1e-5, atol=1e-8)
     by_gradients = differences(lambda *a: derivatives(*a)[1], x, *given, step=1e-6)
     np.testing.assert_allclose(hessian, by_gradients, rtol=1e-4, atol=1e-6)
-    for part in derivatives(x, degenerate(MODEL), given[1]):
+    for part in derivatives(x, degenerate(model), given[1]):
         assert np.isfinite(part).all()
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 import threadpoolctl
 from jaxtyping import Array, ArrayLike
 
+from ..numerics.fingerprint import cores
 from ..numerics.sharding import sharded_map
 from .problem import Problem
 from .solver import Run, Solver, advance
@@ -59,8 +59,7 @@ def _on_threads(solver: Solver, tasks: Sequence[Task]) -> Iterator[tuple[int, Ru
     for positions in _alike(tasks):
         # An idle run compiles the solver, so that the threads do not each do so.
         work(tasks[positions[0]]._replace(units=np.array(0)))
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        pool = ThreadPoolExecutor(cores)
+        pool = ThreadPoolExecutor(cores())
         try:
             results = pool.map(work, [tasks[n] for n in positions])
             yield from zip(positions, results, strict=True)

@@ -1,5 +1,7 @@
 """The `wishart-jax` command: its subcommands, its messages and its exit status."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -12,6 +14,8 @@ from .calibrate import calibrate
 from .demo import demo
 from .market import market
 from .price import price
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     help="Calibrate the multi-currency Wishart model, and price with it.",
@@ -39,6 +43,9 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 def main() -> None:
     """Exit with 0 when done, 2 on bad input and 1 when there is no usable result."""
     warnings.showwarning = _show_warning
+    # Imports make many objects and little garbage, and nothing needs collecting at the exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A console in a legacy code page must not turn a user's text into a crash.
         if hasattr(stream, "reconfigure"):

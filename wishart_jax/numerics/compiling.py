@@ -63,11 +63,16 @@ def jit(function: Any = None, *, effort: int = FULL_EFFORT, one_thread: bool = F
         arrays, layout = _split((arguments, keywords))
         with _LOOKING_UP:
             program = _program(function, (effort, one_thread), *layout)
-        run = program.run if get_opaque_trace_state() == _NO_TRACE else program.nested
+        run = program.nested if is_tracing() else program.run
         results, result_layout = run(*arrays)
         return _join(results, *result_layout.parts)
 
     return call
+
+
+def is_tracing() -> bool:
+    """Whether the caller is inside `jit`, `grad`, `vmap` or any other transformation."""
+    return get_opaque_trace_state() != _NO_TRACE
 
 
 def padded_size(size: int, smallest: int = 8) -> int:
@@ -138,7 +143,7 @@ class _Program:
         return jax.jit(self.flat, compiler_options=compiler_options(*self.tuning))
 
     def run(self, *arrays: Any) -> Any:
-        if not program_cache.is_enabled() or not _is_plain_run():
+        if not program_cache.is_enabled() or not is_plain_run():
             return self.outermost(*arrays)
         shapes = tuple([(a.shape, a.dtype, getattr(a, "weak_type", False)) for a in arrays])
         with _LOOKING_UP:
@@ -174,8 +179,8 @@ def _slot(*_: Any) -> list[Any]:
 register_backend_cache(_slot, "wishart_jax programs")
 
 
-def _is_plain_run() -> bool:
-    """A loaded program is tied to one device, and cannot be stepped through."""
+def is_plain_run() -> bool:
+    """Whether there is one device and no debugging, as a loaded program needs."""
     flags = jax.config
     debugging = flags.jax_disable_jit or flags.jax_debug_nans or flags.jax_debug_infs  # type: ignore[attr-defined]
     return not debugging and flags.jax_default_device is None and jax.device_count() == 1  # type: ignore[attr-defined]

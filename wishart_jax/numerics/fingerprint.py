@@ -51,6 +51,11 @@ def code_is_unchanged() -> bool:
     return bool(stamps) and all(stamp.st_ctime < _IMPORTED_AT for stamp in stamps)
 
 
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def unset_marker() -> Any:
     """What Equinox puts in the structure of a module for a field that is not set."""
     return getattr(importlib.import_module("equinox._module._flatten"), "MISSING", None)
@@ -119,10 +124,9 @@ def _code() -> str:
 @functools.cache
 def _platform() -> tuple[Any, ...]:
     device = jax.devices()[0]
-    # XLA splits a large kernel by the number of cores that it may use.
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     backend = device.platform, device.device_kind, device.client.platform_version
-    return sys.version, list(_versions()), backend, platform.machine(), _processor(), cores
+    # XLA splits a large kernel by the number of cores that it may use.
+    return sys.version, list(_versions()), backend, platform.machine(), _processor(), cores()
 
 
 def _versions() -> Iterator[str | None]:

@@ -1,6 +1,7 @@
 """Mapping a function over a batch, across every device and host, in bounded memory."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 from typing import Any
 
@@ -12,7 +13,8 @@ from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, PyTree
 
 from ..errors import InputError
-from .compiling import jit
+from .compiling import is_plain_run, is_tracing, jit
+from .fingerprint import cores
 
 _AXIS = "wishart_batch"
 
@@ -44,6 +46,39 @@ def sharded_map(
     mesh = Mesh(np.array(jax.devices()), (_AXIS,), axis_types=(AxisType.Auto,))
     function, batch, shared = _uncommitted((function, batch, shared))
     return _uncommitted(mapped(function, batch, shared, chunk_size, mesh))
+
+
+def threaded_map(
+    function: Callable[..., PyTree], batch: PyTree, *shared: Any, chunk_size: int
+) -> PyTree:
+    """`sharded_map`, but a lone CPU device gets a thread for each core if there are enough chunks.
+
+    XLA would split each kernel over the cores, which gains little on kernels that fit a cache.
+    """
+    size = batch_size(batch)
+    by_threads = is_plain_run() and not is_tracing() and jax.default_backend() == "cpu"
+    valid = isinstance(chunk_size, Integral) and chunk_size >= 1
+    threads = min(cores(), size // (2 * chunk_size)) if by_threads and valid else 1
+    if threads < 2:
+        return sharded_map(function, batch, *shared, chunk_size=chunk_size)
+    share = -(-size // threads)
+    # The last share is filled up with the last item, so that all have one shape.
+    rows = np.minimum(np.arange(threads * share), size - 1).reshape(threads, share)
+    batch, in_64_bits = jax.tree.map(np.asarray, batch), jax.config.jax_enable_x64  # type: ignore[attr-defined]
+
+    def work(own: np.ndarray) -> PyTree:
+        items = jax.tree.map(lambda leaf: leaf[own], batch)
+        # The caller may have turned 64-bit floats on for its own thread only.
+        with jax.enable_x64(in_64_bits):
+            results = sharded_map(function, items, *shared, chunk_size=chunk_size, one_thread=True)
+            return jax.block_until_ready(results)
+
+    with ThreadPoolExecutor(threads) as pool:
+        return jit(_joined, effort=0)(list(pool.map(work, rows)), size)
+
+
+def _joined(shares: list[PyTree], size: int) -> PyTree:
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts)[:size], *shares)
 
 
 def batch_size(batch: PyTree) -> int:

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..model.model import Model
 from ..model.tracing import is_concrete
 from ..numerics.precision import as_float, require_x64
-from ..numerics.sharding import sharded_map
+from ..numerics.sharding import threaded_map
 
 # A chunk of work: about what a CPU's caches hold. An accelerator needs more to keep it busy.
 _OPTIONS_AT_ONCE = 2048
@@ -91,7 +91,7 @@ def price_models(
     given = tuple(map(_traced, arguments)), {key: _traced(value) for key, value in options.items()}
     if chunk_size is None:
         chunk_size = _default_chunk_size(stack, given)
-    return sharded_map(_call, stack, function, *given, chunk_size=chunk_size)
+    return threaded_map(_call, stack, function, *given, chunk_size=chunk_size)
 
 
 def _call(
