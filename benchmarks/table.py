@@ -21,8 +21,8 @@ def environment():
         with contextlib.suppress(PackageNotFoundError):
             versions.append(f"{package} {version(package)}")
     return (
-        f"Device: {len(devices)} × {devices[0].device_kind}. Host: {_processor()}, {cores()} cores, "
-        f"{platform.system()}.\n{', '.join(versions)}."
+        f"Device: {len(devices)} × {devices[0].device_kind}. Host: {_processor()}, "
+        f"{cores()} cores, {platform.system()}.\n{', '.join(versions)}."
     )
 
 
