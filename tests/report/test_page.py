@@ -15,6 +15,7 @@ import pytest
 
 import wishart_jax as wj
 from tests.report.fits import changed, gaussian_model, heston_fit, triangle_fit
+from tests.support import ROOT
 from wishart_jax.calibration.quotes.yields import Yields
 from wishart_jax.report.page import report_html
 
@@ -23,6 +24,7 @@ pytestmark = pytest.mark.usefixtures("kept_programs")
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
+RELEASED = ROOT / "tests" / "calibration" / "released" / "model.json"
 ONE_QUOTE = "1Y,ATM,10.5%"
 MEASURE = """<script>
 const inside = (a, b) => a.left > b.left - 1 && a.right < b.right + 1
@@ -111,13 +113,19 @@ def test_gaussian_rates_alone_make_a_page():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "settings", [{"paper": True}, {"version": 1, "swaptions": False, "correlation_prior": False}]
-)
-def test_the_papers_rates_are_shown_to_be_implausible(settings):
-    page = report_html(heston_fit(ONE_QUOTE, wj.paper_model(), **settings))
+def test_the_papers_rates_are_shown_to_be_implausible():
+    page = report_html(heston_fit(ONE_QUOTE, wj.paper_model(), paper=True))
     assert "unlike any market" in words(page.partition('id="warnings">')[2].partition("</div>")[0])
     assert "USD ATM swaption vols (none is quoted)" in page
+
+
+@pytest.mark.slow
+def test_a_fit_that_the_release_saved_gets_its_swaption_grid_and_correlations():
+    text = words(report_html(changed(wj.load_fit(RELEASED))))
+    assert re.search(r"USD ATM swaption vol, bp (on \d+Y ){5}expiry 1Y( \d+){5}", text)
+    assert re.search(r"USD with EUR( -?[01]\.\d\d){3} nothing", text)
+    assert "max_tenor 10Y" in text
+    assert not re.search(r"\bnan\b", text)
 
 
 def test_quotes_that_were_left_out_keep_their_errors():

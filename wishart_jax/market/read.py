@@ -122,7 +122,10 @@ def read_markets(
     def market_on(date: datetime.date) -> Market | InputError:
         own = [h for h in histories if not is_daily or len(h.days) != 1 or date in h.days]
         try:
-            return merge(read_day(own, date), parsed)
+            readings = read_day(own, date)
+            for reading in readings:
+                del reading.skipped["other dates"]
+            return merge(readings, parsed)
         except InputError as error:
             # A traceback would keep the day's cells alive for as long as the error.
             return error.with_traceback(None)
