@@ -207,10 +207,13 @@ def compiler_options(effort: int = FULL_EFFORT, one_thread: bool = False) -> dic
         # It has no effect on a processor with narrower registers.
         "xla_cpu_prefer_vector_width": 512,
     }
-    if one_thread:
-        wanted["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
+    skipped = ["cpu-parallel-task-assigner"] * one_thread
     if effort < FULL_EFFORT:
         wanted["xla_backend_optimization_level"] = effort
+        # On a large program inside a loop these two take longer than all the rest, for no gain.
+        skipped += ["while-loop-invariant-code-motion", "simplify-while-loops"]
+    if skipped:
+        wanted["xla_disable_hlo_passes"] = ",".join(skipped)
     return {name: value for name, value in wanted.items() if _is_known(name, value)}
 
 
