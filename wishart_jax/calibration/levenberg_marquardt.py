@@ -115,7 +115,7 @@ def ending_at(here: Linearisation) -> Status:
 
 
 def _evaluate(problem: Problem, coordinates: Coordinates) -> _Point:
-    both = jax.jacfwd(lambda x: (problem.residuals(x),) * 2, has_aux=True)
+    both = jax.jacfwd(lambda x: (problem.unjitted_residuals(x),) * 2, has_aux=True)
     jacobian, residuals = both(coordinates)
     gradient = residuals @ jacobian
     hessian = jacobian.T @ jacobian + problem.parameterisation.fold_curvature(coordinates, gradient)

@@ -63,6 +63,10 @@ class Problem(eqx.Module):
     @jit
     def residuals(self, coordinates: Any) -> Float[Array, " residuals"]:
         """The weighted errors in bp, one for each quote and prior, and then the soft terms."""
+        return self.unjitted_residuals(coordinates)
+
+    def unjitted_residuals(self, coordinates: Any) -> Float[Array, " residuals"]:
+        """The same for a solver, whose derivatives are quicker to trace with no `jit` between."""
         mapping = self.parameterisation
         model, layout = mapping.model(coordinates), mapping.layout
         pairs = zip(self.kinds, self.packed, strict=True)
