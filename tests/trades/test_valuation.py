@@ -33,7 +33,7 @@ def test_amounts_are_converted_and_totalled_but_years_and_unlike_deltas_are_not(
     np.testing.assert_allclose(table["price"], [10, 5, 15])
     np.testing.assert_allclose(table["std_error"], [0.1, 0, 0.1])
     np.testing.assert_allclose(table["curve:USD:5Y"], [2, 4, 6])
-    np.testing.assert_allclose(table["expected_life"], [4, np.nan, np.nan])
+    np.testing.assert_allclose(table["expected_life"], [4, np.nan, np.nan], equal_nan=True)
     assert np.isnan(table.loc["total", "delta"])
     assert two_trades().total("JPY") == pytest.approx(2250)
     with pytest.raises(wj.InputError, match="a total needs one currency"):

@@ -1,6 +1,8 @@
 """A position in an instrument, and messages about many of them."""
 
 import dataclasses
+import inspect
+import traceback
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -105,4 +107,8 @@ def some(names: Sequence[str]) -> str:
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, WishartWarning, stacklevel=4)
+    """Python shows the line of the first caller outside this package."""
+    package, here = __name__.partition(".")[0] + ".", inspect.currentframe()
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(here))
+    level = next((n for n, name in enumerate(modules) if not name.startswith(package)), 0)
+    warnings.warn(message, WishartWarning, stacklevel=level + 1)
