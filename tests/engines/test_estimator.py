@@ -11,12 +11,13 @@ from wishart_jax.engines.estimator import Known, Sums, estimate
 
 PATHS = 4096
 NO_BOUNDS = (np.nan, np.nan)
+sums_of = jax.jit(Sums.of)
 
 
 def verdict_on(values, control, mean, bounds=NO_BOUNDS, checks_only=False):
     """For a trade that is all cash, with one control and no hedge."""
     samples = np.stack([values, values, 0 * values, 0 * values + 1, control])
-    chunks = (jax.jit(Sums.of)(chunk, np.ones(1024, bool)) for chunk in np.split(samples, 4, 1))
+    chunks = (sums_of(chunk, np.ones(1024, bool)) for chunk in np.split(samples, 4, 1))
     with np.errstate(all="ignore"):
         sums = functools.reduce(Sums.merged, map(jax.device_get, chunks))
     return estimate(sums, Known(0, np.array([mean]), np.ones(1), checks_only, bounds))

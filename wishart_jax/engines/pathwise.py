@@ -36,7 +36,6 @@ _BUMP = 0.25
 # On the edge of the admissible set no path moves inwards, so no path shows the derivative that way.
 # The paths are taken this far inside: in β, in years of Σ's own noise, and in correlation.
 _BETA_MARGIN, _STATE_MARGIN, _MOST_CORRELATION = 2e-3, 2e-3, 0.999
-PERSISTENCE = 0.0
 
 
 class Derivatives(NamedTuple):
@@ -58,7 +57,7 @@ class Objective(NamedTuple):
     @classmethod
     def of(cls, priced: Priced, paths: int) -> "Objective":
         smoothing = np.float64(_SMOOTHING * (paths / DEFAULT_PATHS) ** -_NARROWING)
-        persistence = np.float64(PERSISTENCE if priced.leans_on_rule else 1.0)
+        persistence = np.float64(not priced.leans_on_rule)
         return cls(priced.risk_slopes, priced.policy, smoothing, persistence)
 
     def __call__(self, trade: Stack, tables: Tables, paths: Scenarios) -> Float[Array, ""]:
