@@ -151,7 +151,8 @@ def calibrate_many(
         searches.append(Search.planned(selection, lean, solver, own is not None, effort))
         templates.append(problem.parameterisation.template)
     prepared = time.perf_counter()
-    if searches and searches[0].starts > 1:
+    # Someone who watches progress is also waiting for the programs to compile or load.
+    if searches and (progress or searches[0].starts > 1):
         _compile_check_meanwhile(searches[0])
     try:
         with shown_progress(progress) as show, one_blas_thread():

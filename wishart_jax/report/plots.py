@@ -119,9 +119,8 @@ def plot_caps(fit: Fit) -> Figure:
         InputError: The fit has no caps.
 
     Example:
-        >>> model = wj.example_model("eurusd")
-        >>> market = wj.model_market(model, "EURUSD", cap_tenors=["2Y", "5Y"])
-        >>> fit = wj.calibrate(market, start=model, max_steps=1)
+        >>> market = wj.example_market("triangle")
+        >>> fit = wj.calibrate(market, "none", pairs="EURUSD", swaptions=False, starts=1)
         >>> wj.plot_caps(fit).savefig("caps.png")
     """
     if not (panels := cap_panels(checked_fit(fit))):
