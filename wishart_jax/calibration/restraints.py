@@ -57,8 +57,8 @@ def scaled_parameters(
     twice, as they stand twice in it.
     """
     sizes = np.ones(len(point) + 1)
-    for places in [*layout.clocks, *([layout.gaussian.scales] if layout.gaussian else [])]:
-        sizes[places] = _TYPICAL_LOG_SCALE
+    for pieces in [*layout.clocks, *([layout.gaussian.scales] if layout.gaussian else [])]:
+        sizes[pieces] = _TYPICAL_LOG_SCALE
     values, places = [], [np.zeros(0, int)]
     for factor, blocks in zip(model.factors, layout.factors, strict=True):
         for name in FACTOR_PARAMETERS:

@@ -130,7 +130,8 @@ def _give_roles(factors: list[Blocks], rng: np.random.Generator) -> None:
     steps and never comes back. So all start with like shares of the FX variance, and little lean.
     """
     scalars = [factor for factor in factors if len(factor["M"]) == 1]
-    for turn, factor in enumerate(scalars, rng.integers(len(factors[0]["A"])) if factors else 0):
+    first = int(rng.integers(len(factors[0]["A"]))) if factors else 0
+    for turn, factor in enumerate(scalars, first):
         factor["A"] = 0.07 * factor["A"]
         factor["A"][turn % len(factor["A"])] += 1
         factor["beta"] = np.array(rng.uniform(0.1, 0.3))

@@ -18,7 +18,7 @@ def build_template(selection: Selection, start: object) -> Model:
     """A warm start gives the parameters, currencies and measure, and the market the rest."""
     if not isinstance(start, Model | None):
         raise InputError(f"start is a {type(start).__name__}. Pass a Model, a Fit or a model file.")
-    form = form_of(selection, start and _form(start))
+    form = form_of(selection, None if start is None else _form(start))
     market, fit_h = selection.market, selection.settings.curves == "fit"
     if start is None:
         measure, h = form.currencies[0], None

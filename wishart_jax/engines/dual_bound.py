@@ -85,8 +85,10 @@ def _gaps(paths: Scenarios, trade: Stack, tables: Tables, policy: Policy) -> Flo
         may, stops = jnp.asarray(flows.can_exercise)[::_INNER] > 0, stops[::_INNER]
         market = led(now._replace(log_discounts=None))._replace(log_discounts=now.log_discounts)
         return _Tally(
-            market,
-            *led((memory, holdings, unended)),
+            market=market,
+            memory=led(memory),
+            holdings=led(holdings),
+            unended=led(unended),
             value=value[::_INNER],
             drift=drift,
             chosen=jnp.where(stops & ~last.exercised, at_exercise, last.chosen),
@@ -97,7 +99,7 @@ def _gaps(paths: Scenarios, trade: Stack, tables: Tables, policy: Policy) -> Flo
     ones, zeros = jnp.ones(CHUNK), jnp.zeros(CHUNK // _INNER)
     inner = first_memory(trade.instrument, CHUNK), policy.holdings[:, None] * ones[None], ones
     start = _Tally(row(paths, 0), *inner, zeros, zeros, zeros, zeros - jnp.inf, zeros > 0)
-    end = jax.lax.fori_loop(0, trade.count, step, start)
+    end = jax.lax.fori_loop(0, trade.length, step, start)
     # Never to exercise is a choice too.
     never = side * (end.drift - end.value)
     return jnp.maximum(end.best, never) - jnp.where(end.exercised, end.chosen, never)

@@ -50,7 +50,7 @@ def simulated_function(
         moved, prices = jax.tree.map(jnp.add, model, margins), []
         for job, own in zip(jobs, objectives, strict=True):
             grid, tables = job.grid, [tables_of(moved, NOW, job.grid, s) for s in job.stacks]
-            paths = dynamics_of(moved, NOW, grid), grid.count, seed, grid.most_steps
+            paths = dynamics_of(moved, NOW, grid), grid.length, seed, grid.most_steps
             means = over_chunks(_means, chunks, paths, own, job.stacks, tables)
             prices += [x.mean(0)[: len(p)] for x, p in zip(means, job.positions, strict=True)]
         return nan_unless(is_admissible(model), jnp.concatenate(prices)[order] + closed(model))
@@ -65,7 +65,7 @@ def _objectives(job: Job, priced: dict[int, Priced], paths: int) -> list[Objecti
     objectives = []
     for stack, positions in zip(job.stacks, job.positions, strict=True):
         slopes = np.array([priced[n].risk_slopes for n in positions])
-        slopes = np.pad(slopes, ((0, np.size(stack.count) - len(slopes)), (0, 0)))
+        slopes = np.pad(slopes, ((0, np.size(stack.length) - len(slopes)), (0, 0)))
         objectives.append(Objective.of(priced[positions[0]], paths)._replace(slopes=slopes))
     return objectives
 

@@ -66,7 +66,7 @@ def fit_policy(
 ) -> Policy:
     """For one trade whose dates are the grid's, on `chunks` of paths or all that fit in memory."""
     entries, factor_entries = _entries(model, trade.instrument.currencies)
-    count, parts = int(np.asarray(trade.count)), []
+    count, parts = int(np.asarray(trade.length)), []
 
     def work(_: Any, paths: Scenarios) -> Any:
         return over_chunks(_record, paths, trade, tables, entries)

@@ -95,7 +95,8 @@ def _solitary(
     references: References,
     sampling: Sampling,
 ) -> Priced:
-    alone = job.grid, dynamics, *jax.device_put((only(job.stacks[0]), only(tables)))
+    trade, own_tables = jax.device_put((only(job.stacks[0]), only(tables)))
+    alone = job.grid, dynamics, trade, own_tables
     chunks, side = len(chunk_indices(sampling.paths)), side_of(job.stacks[0])
     fitted = max(chunks // 2, _FEWEST_RULE_CHUNKS)
     for rule_chunks in (fitted, _MORE_PATHS * fitted):

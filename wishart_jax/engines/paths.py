@@ -4,6 +4,7 @@ import collections
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -37,9 +38,9 @@ def by_chunk(
     def of_batch(indices: Any) -> list[Any]:
         # The caller may have turned 64-bit floats on for its own thread only.
         with jax.enable_x64(True):
-            paths = over_chunks(scenarios, indices, dynamics, grid.count, seed, leaders)
-            leaves, structure = jax.tree.flatten(jax.device_get(work(indices, paths)))
-        return [structure.unflatten(x[n] for x in leaves) for n in np.flatnonzero(indices < chunks)]
+            paths = over_chunks(scenarios, indices, dynamics, grid.length, seed, leaders)
+            found = jax.device_get(work(indices, paths))
+        return [jax.tree.map(itemgetter(n), found) for n in np.flatnonzero(indices < chunks)]
 
     first, *rest = batches(chunks)
     # It compiles the programs, so that the threads do not each do so.

@@ -75,7 +75,7 @@ def derivatives(model: Model, job: Job, priced: Priced, sampling: Sampling) -> D
     objective = Objective.of(priced, chunks * CHUNK)
     dynamics, tables = dynamics_of(model, NOW, grid), only(tables_of(model, NOW, grid, stack))
     shared = jax.device_put((objective, only(stack), tables))
-    back = dynamics, grid.count, seed, grid.most_steps, objective.persistence
+    back = dynamics, grid.length, seed, grid.most_steps, objective.persistence
 
     def work(indices: Any, paths: Scenarios) -> Any:
         by_tables, by_paths = over_chunks(_walk_back, paths, *shared)
@@ -103,7 +103,7 @@ def inside(model: Model, maturity: float) -> Model:
 def _walk_back(
     paths: Scenarios, objective: Objective, trade: Stack, tables: Tables
 ) -> tuple[Tables, Scenarios]:
-    return jax.grad(objective, (1, 2))(trade, tables, paths)
+    return jax.grad(objective.__call__, (1, 2))(trade, tables, paths)
 
 
 def _paths_back(

@@ -31,13 +31,13 @@ class Basis(NamedTuple):
 
     features: Scaling
     direction: Any
-    index: Scaling
+    index_scaling: Scaling
 
     def __call__(self, features: Any, entries: int) -> tuple[Any, Any]:
         """The terms of the value, and of each holding. The first features are the state's."""
         xp, standard = features.__array_namespace__(), self.features(features)
         linear = bounded(standard)
-        index = _chebyshev(_squashed(self.index(self.direction @ linear), _INDEX_LIMIT))
+        index = _chebyshev(_squashed(self.index_scaling(self.direction @ linear), _INDEX_LIMIT))
         spot = _chebyshev(_squashed(standard[entries], _INDEX_LIMIT))[1:]
         crossed = (index[:_CROSSED_TERMS, None] * linear[None]).reshape(-1, linear.shape[1])
         # A state far out moves far, while a value levels off: hold less there.

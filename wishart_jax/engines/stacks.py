@@ -31,14 +31,14 @@ class Stack(NamedTuple):
 
     Attributes:
         instrument: With a row of each numeric field for each trade.
-        count: Each trade's number of dates. It is 0 for padding.
+        length: Each trade's number of dates. It is 0 for padding.
         places: The place of each date in the grid.
         timetable: Padded by repeating the last date.
         behaviour: For a user's own type. It keeps a stale compilation of its step from being used.
     """
 
     instrument: Instrument
-    count: Int[ArrayLike, "*trades"]
+    length: Int[ArrayLike, "*trades"]
     places: Int[ArrayLike, "*trades dates"]
     timetable: Any
     behaviour: Behaviour | None = None
@@ -53,11 +53,11 @@ class Tables(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """The dates of one set of paths. Today is the first, and those after `count` are padding."""
+    """The dates of one set of paths. Today is the first, and those past `length` are padding."""
 
     currencies: Int[ArrayLike, " currencies"]
     times: Float[ArrayLike, " dates"]
-    count: Int[ArrayLike, ""]
+    length: Int[ArrayLike, ""]
     steps: Int[ArrayLike, "dates factors"]
 
     @property
@@ -124,7 +124,7 @@ def job_of(
                 table = tables[n].rows(np.minimum(np.arange(length), count - 1))
                 places = np.arange(1, length + 1) if alone else np.searchsorted(times, table.times)
                 rows.append(Stack(bare, np.int64(count), places, table, behaviour))
-            rows += [rows[-1]._replace(count=np.int64(0))] * (0 if alone else _STACK - len(rows))
+            rows += [rows[-1]._replace(length=np.int64(0))] * (0 if alone else _STACK - len(rows))
             job.stacks.append(jax.tree.map(lambda *x: np.stack(x), *rows))
             job.positions.append([n for n, _ in members[first : first + _STACK]])
     return job

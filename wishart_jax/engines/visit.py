@@ -80,7 +80,7 @@ def visit(
         return jnp.broadcast_to(jnp.asarray(value, float), like.shape)
 
     lists = (jnp.array([spread(x) for x in xs]).reshape(-1, paths) for xs in flows[-2:])
-    return jax.tree.map(spread, remembered, memory), Flows(*map(spread, flows[:-2]), *lists)
+    return jax.tree.map(spread, remembered, memory), Flows._make([*map(spread, flows[:-2]), *lists])
 
 
 def log_growth(now: Scenarios) -> Float[Array, "pairs paths"]:
@@ -112,5 +112,5 @@ def surprises(
     )
 
 
-def row(tree: Any, index: ArrayLike) -> Any:
+def row(tree: Any, index: ArrayLike | slice) -> Any:
     return jax.tree.map(lambda x: jnp.asarray(x)[index], tree)

@@ -99,7 +99,7 @@ def walk(
             unexercised=last.unexercised + last.unended * paid if side else last.unexercised,
             life=last.life + last.alive * (date.time - last.time),
             hedges=tuple(a + stake * b for a, b in zip(last.hedges, gains, strict=True)),
-            controls=last.controls + now.deflator[None] * flows.controls,
+            controls=last.controls + now.deflator[None] * jnp.asarray(flows.controls),
         )
 
     memory, zeros = first_memory(instrument, size), jnp.zeros(size)
@@ -107,7 +107,7 @@ def walk(
     controls = len(visit(*first)[1].controls)
     holdings = jnp.zeros(0) if policy is None else policy.holdings[:, None] + zeros[None]
     hedges = (zeros,) * hedge_count(len(today.returns), policy)
-    sums = *[zeros] * 4, hedges, jnp.zeros((controls, size))
+    sums = zeros, zeros, zeros, zeros, hedges, jnp.zeros((controls, size))
     end = _Walk(today, jnp.zeros(()), memory, zeros + 1, zeros + 1, holdings, *sums)
     rules = None if policy is None else policy.rules
     if smoothing is None:
@@ -115,14 +115,14 @@ def walk(
         def by_index(n: Array, last: _Walk) -> _Walk:
             return step(last, row(dates, n), row(paths, row(trade.places, n)), row(rules, n))
 
-        end = jax.lax.fori_loop(0, trade.count, by_index, end)
+        end = jax.lax.fori_loop(0, trade.length, by_index, end)
     else:
         # Reverse mode needs a fixed length, and rows that are taken out before the loop.
         @jax.checkpoint
         def unless_done(last: _Walk, item: tuple[Any, ...]) -> tuple[_Walk, None]:
             return jax.lax.cond(item[0], step, lambda same, *_: same, last, *item[1:]), None
 
-        is_live = jnp.arange(len(dates.time)) < trade.count
+        is_live = jnp.arange(len(dates.time)) < trade.length
         end = jax.lax.scan(unless_done, end, (is_live, dates, row(paths, trade.places), rules))[0]
 
     right = side * (end.price - end.unexercised)

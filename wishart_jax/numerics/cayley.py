@@ -34,6 +34,6 @@ def rough_flow(K: Matrices, S: Matrices, C: Matrices) -> Flow:
             product(Phi, W_Phi),
         ), None
 
-    start = 2 * first[0], 2 * first[1], 2 * first[2] - one
+    start: tuple[Matrices, ...] = 2 * first[0], 2 * first[1], 2 * first[2] - one
     B, Gamma, Phi = jax.lax.scan(double, start, length=_DOUBLINGS)[0]
     return Flow(B, Gamma, Phi, jnp.full(K.shape[-1], jnp.nan))

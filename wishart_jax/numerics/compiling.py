@@ -8,7 +8,7 @@ import functools
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ParamSpec, TypeVar, overload
+from typing import Any, TypeVar, overload
 
 import jax
 import numpy as np
@@ -18,7 +18,6 @@ from jax.extend.core import get_opaque_trace_state
 from . import program_cache
 from .fingerprint import program_key
 
-Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 FULL_EFFORT = 2
@@ -31,14 +30,15 @@ with jax.core.eval_context():
     _NO_TRACE = get_opaque_trace_state()
 
 
+# The arguments are not typed, as a caller may pass NumPy where the function sees JAX arrays.
 @overload
 def jit(
-    function: Callable[Arguments, Result], *, effort: int = ..., one_thread: bool = ...
-) -> Callable[Arguments, Result]: ...
+    function: Callable[..., Result], *, effort: int = ..., one_thread: bool = ...
+) -> Callable[..., Result]: ...
 @overload
 def jit(
     *, effort: int = ..., one_thread: bool = ...
-) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]: ...
+) -> Callable[[Callable[..., Result]], Callable[..., Result]]: ...
 def jit(function: Any = None, *, effort: int = FULL_EFFORT, one_thread: bool = False) -> Any:
     """Compile a pure function, as `@jit` or `@jit(effort=0)`.
 

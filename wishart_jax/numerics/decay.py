@@ -40,7 +40,7 @@ def duration_moments(
     by_product = (1 - end[..., :, None] - end[..., None, :]) + polynomial(_LONG_DECAY, total)
     divisor = jnp.where(slow, 1.0, jnp.where(cancels, x_n * x_m, total))
     points = (0.5 * (_POINTS + 1)).reshape((-1,) + (1,) * x.ndim)
-    samples = points * polynomial(_LONG_DECAY, points * x[None])
+    samples = points * polynomial(_LONG_DECAY, x[None] * points)
     weighted = 0.5 * _WEIGHTS.reshape(points.shape) * samples
     by_rule = (weighted[..., :, None] * samples[..., None, :]).sum(0)
     second = jnp.where(slow, by_rule, jnp.where(cancels, by_product, by_sum))

@@ -80,7 +80,9 @@ def _spread(values: Betas, omega: Nodes) -> Nodes:
     return jax.lax.broadcast_in_dim(values.astype(omega.dtype), omega.shape, (0,))
 
 
-def _entry(matrices: Coefficients, omega: Nodes, row: int, column: int) -> tuple[Nodes, ...]:
+def _entry(
+    matrices: Coefficients, omega: Nodes, row: int, column: int
+) -> tuple[Nodes, Nodes, Nodes, Nodes]:
     """One entry of K, S, C and Σ0 at each node."""
     K0, K1, S, C0, C1, C2, Sigma0 = (_spread(part, omega) for part in matrices[..., row, column].T)
     return K0 + omega * K1, S, C0 + omega * (C1 + omega * C2), Sigma0

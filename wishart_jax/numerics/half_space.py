@@ -70,8 +70,8 @@ def half_space_value(
     threshold = (weights * moments.mean).sum(0) + _break_even(values, weights, moments)
     # With nothing random, the set is left empty, and the caller's intrinsic value is the price.
     threshold = jnp.where((weights * moments.covariance).sum(0) > _LEAST_VARIANCE, threshold, 1.0)
-    law = Law(laws, covariance - threshold[None], (weights * covariance).sum(0))
-    return value_above(law, values, nodes)
+    joint = Law(laws, covariance - threshold[None], (weights * covariance).sum(0))
+    return value_above(joint, values, nodes)
 
 
 def _weights(values: PerTerm) -> PerTerm:

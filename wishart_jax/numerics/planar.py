@@ -135,7 +135,8 @@ def _sum_weights(a: Number, b: Number, rate: Number, counts: Int[Array, "..."]) 
     def series(first: int, factor: Number) -> tuple[Number, Number]:
         """Clenshaw's sum of L²ⁿ/(2n + first)!, as L⁴ = total L² − product."""
         terms = [1 / math.factorial(2 * n + first) for n in range(_SERIES_TERMS)]
-        slope, before = terms[-2] + total * terms[-1], terms[-1]
+        slope = terms[-2] + total * terms[-1]
+        before: Number | float = terms[-1]
         for term in terms[-3:0:-1]:
             slope, before = (term - product * before) + total * slope, slope
         return (terms[0] + 0.5 * total * slope - product * before) * factor, slope * area * factor

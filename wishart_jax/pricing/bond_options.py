@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Float
 
 from ..model.model import Model
 from ..numerics.compiling import jit
@@ -54,7 +54,7 @@ def _bond_option(
 
 def exchange_time_value(
     model: Model,
-    currency: int | Int[Array, "..."],
+    currency: Index,
     expiry: Float[Array, "*shape"],
     maturity: Float[Array, "*shape"],
     bond: Float[Array, "*shape"],

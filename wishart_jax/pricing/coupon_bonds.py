@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from ..model.model import Model
 from ..model.pieces import boundaries
@@ -22,6 +22,7 @@ from ..numerics.half_space import NormalState, WishartState, half_space_value
 from ..numerics.riccati import Solve, flow
 from ..numerics.rowwise import rowwise
 from ..numerics.small_matrices import product, transposed
+from .bonds import Index
 from .transform import by_dimension, groups_at_once, riccati_coefficients
 
 PerRow = Float[Array, " rows"]
@@ -56,7 +57,7 @@ class _Streams(NamedTuple):
 
 def stream_time_value(
     model: Model,
-    currency: int | Int[Array, "..."],
+    currency: Index,
     times: Float[Array, "*shape payments"],
     values: Float[Array, "*shape payments"],
     nodes: int = CONTOUR_NODES,

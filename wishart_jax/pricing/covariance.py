@@ -77,7 +77,8 @@ def covariance_terms(
     constant = jnp.zeros((count, count))
     for part in model.parts:
         shocks = jax.vmap(part.shocks, (None, 0, 0, None, 0))
-        loadings = shocks(model.currencies, quantities.fx, quantities.rate, time, tenor)
+        fx, rate = jnp.asarray(quantities.fx), jnp.asarray(quantities.rate)
+        loadings = shocks(model.currencies, fx, rate, time, jnp.asarray(tenor))
         constant += loadings @ loadings.T
     return weights, constant
 

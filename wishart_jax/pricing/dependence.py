@@ -246,7 +246,8 @@ def _covariances(
 ) -> Float[Array, "... 2 2"]:
     @functools.partial(jnp.vectorize, signature="(),()->(a,b,entries)")
     def terms(time: Array, length: Array) -> Array:
-        quantities = Quantities(*both, None if tenor is None else jnp.full(2, length))
+        fx, variance, rate = both
+        quantities = Quantities(fx, variance, rate, None if tenor is None else jnp.full(2, length))
         exposures = rate_exposures(model, quantities, time)
         weights, constant = covariance_terms(model, quantities, exposures, time)
         return jnp.concatenate([w.reshape(2, 2, -1) for w in (constant, *weights)], axis=-1)

@@ -76,8 +76,8 @@ def advance_factor(
     frames = jax.vmap(_frame)(rows)
     exposures = jnp.einsum("pa,cab->pbc", factor.R, loadings) * root_step
     (i, j), identity = np.triu_indices(d), np.eye(d)[None]
-    entries = identity[..., i] * rows[:, None, j] + identity[..., j] * rows[:, None, i]
-    exposures = jnp.concatenate([exposures, entries], axis=2)
+    of_state = identity[..., i] * rows[:, None, j] + identity[..., j] * rows[:, None, i]
+    exposures = jnp.concatenate([exposures, of_state], axis=2)
 
     def one_step(index: Int[Array, ""], carry: tuple[Rows, Entries, Entries]) -> tuple:
         def one_row(turn: Array | int, carry: tuple[Rows, Entries]) -> tuple[Rows, Entries]:

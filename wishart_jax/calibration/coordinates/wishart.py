@@ -105,7 +105,7 @@ def fold_rows(
     d = places["M"].shape[-1]
     squared = np.concatenate([places["Sigma0"], places["H"].reshape(-1, d, d)])
     sizes, axes = (
-        jnp.linalg.eigh(point[squared]) if d > 1 else (point[squared][:, 0], np.ones((1, 1, 1)))
+        jnp.linalg.eigh(point[squared]) if d > 1 else (point[squared][:, 0], jnp.ones((1, 1, 1)))
     )
     slopes = (axes * stacked_product(gradient[squared] * 0.5 * (1 + np.eye(d)[None]), axes)).sum(1)
     # Entry (n, i, a, b) multiplies X[a, b] in the move of X along its eigenvector i.

@@ -17,7 +17,9 @@ from .kind import BASIS_POINT, Figures, Row, Scope, Table
 from .rate_options import legs
 
 # Expiry and length in years, and the strike's offset in standard deviations.
-_HELD = [(expiry, length, 0.0) for expiry in (0.5, 2, 5, 12, 30) for length in (1, 6, 25)]
+_HELD: list[tuple[float, float, float]] = [
+    (expiry, length, 0.0) for expiry in (0.5, 2, 5, 12, 30) for length in (1, 6, 25)
+]
 # Options on the short rate, in which a fit would otherwise hide a burst of vol.
 _HELD += [(1 / 12, 0.25, 0.0), (1, 0.25, 0.0), (8, 0.25, 0.0)]
 _HELD += [(*point, side) for point in ((1, 2), (5, 5), (15, 10)) for side in (-1.5, 1.5)]
@@ -37,8 +39,10 @@ _PLAUSIBLE_SPAN, _PRIOR_LIMIT = 4.0, 0.3
 def priors(scope: Scope, quotes: list[Row]) -> list[Row]:
     """A flat prior for a currency with no rate quotes; for another, limits far from its quotes."""
     given = scope.settings.rate_vol if scope.settings.version > 1 else None
+    if given is None:
+        return []
     found = []
-    for currency in scope.currencies if given is not None else ():
+    for currency in scope.currencies:
         options = [q for q in quotes if q.name == currency and q.weight and _is_rate_option(q)]
         prior = given.get(currency, DEFAULT_RATE_VOL) if isinstance(given, dict) else given
         for expiry, length, side in _HELD:
@@ -52,8 +56,8 @@ def priors(scope: Scope, quotes: list[Row]) -> list[Row]:
                 level, slack, weight = nearest.market, _QUOTE_SLACK, 0.0
             offset = float(np.clip(side * level * math.sqrt(expiry), -0.025, 0.025))
             row = _unquoted(scope, currency, expiry, length, round(offset, 4))
-            held = {"weight": weight * BASIS_POINT / level, "slack": slack * level}
-            found.append(replace(row, market=level, **held))
+            weight *= BASIS_POINT / level
+            found.append(replace(row, market=level, weight=weight, slack=slack * level))
     return found
 
 
