@@ -12,7 +12,7 @@ nbclient = pytest.importorskip("nbclient", reason="the notebooks extra is not in
 
 BRIEF = '{"starts": 1, "max_steps": 5}'
 # What replaces each notebook's parameters, and what must hold at its end. Compiling takes most of
-# the time, so the second and third fit Gaussian rates alone.
+# the time, so all but the first fit Gaussian rates alone.
 SMALL = {
     "1-paper": (
         f'TENORS = ["3M", "5Y"]; SEARCH = {BRIEF}',
@@ -28,8 +28,8 @@ SMALL = {
         "len(table) == 7 and (table.callable < table.plain).all() and len(vega) > 0",
     ),
     "4-custom-loss": (
-        "FACTORS = (1,); STEPS = 30; SCENARIOS = 8",
-        "history.iloc[-1, 0] < history.iloc[0, 0] and (values < 0).all()",
+        'FORM = {"factors": ()}; STEPS = 30; SCENARIOS = 8',
+        "history.iloc[-1].max() < history.iloc[0].max() and (values < 0).all()",
     ),
 }
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))

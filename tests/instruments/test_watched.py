@@ -61,6 +61,18 @@ def test_an_up_and_out_call_and_its_greeks_under_a_steep_skew():
         assert found.std_errors[name] < 0.15 * abs(figures[name])
 
 
+def test_a_barrier_at_the_strike_leaves_the_intrinsic_value_under_any_skew():
+    """With no rates the spot is a martingale, and it stops exactly at the strike."""
+    gaps, model = np.array([0.3, 2, 5]), heston(**SKEWED | {"r": 0.0})
+    calls = [BARRIER | {"lower": 100 - gap, "strike": 100 - gap} for gap in gaps]
+    puts = [BARRIER | {"kind": "put", "upper": 100 + gap, "strike": 100 + gap} for gap in gaps]
+    assert_prices(model, calls + puts, np.tile(gaps, 2), np.tile([0.005, 0.015, 0.02], 2))
+    # A bump across the nearest barrier would give a gamma of about 1.
+    risk = wj.price(model, numbered(calls[:1]), risk=True).risk
+    assert risk["delta"][0] == pytest.approx(1, abs=0.1)
+    assert abs(risk["gamma"][0]) < 0.15
+
+
 def test_single_barriers_match_quantlibs_finite_differences():
     terms = {"v0": 0.012, "kappa": 1.5, "theta": 0.01, "sigma": 0.25, "rho": -0.4}
     today, trades, expected = ql.Settings.instance().evaluationDate, [], []

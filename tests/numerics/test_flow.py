@@ -64,4 +64,6 @@ def test_real_flow_is_nan_past_a_blow_up_even_when_two_cancel_in_the_determinant
     # B = c tan(cτ) in each of two directions, which blows up at c = π/2.
     cases = np.array([[np.zeros((2, 2)), np.eye(2), c * c * np.eye(2)] for c in (1.5, 1.7, 7.0)])
     _, _, _, ell = solved(matrix_flow, cases)
-    np.testing.assert_allclose(ell, [-2 * np.log(np.cos(1.5)), np.nan, np.nan], rtol=1e-12)
+    np.testing.assert_allclose(
+        ell, [-2 * np.log(np.cos(1.5)), np.nan, np.nan], rtol=1e-12, equal_nan=True
+    )

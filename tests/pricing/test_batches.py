@@ -26,7 +26,7 @@ def test_a_batch_is_priced_as_its_members_are_and_a_bad_one_spoils_no_other():
     stack = wj.stack_models(models)
     broken = eqx.tree_at(lambda m: m.factors[0].beta, stack, stack.factors[0].beta.at[2].set(0.5))
     expected[2] = np.nan
-    assert_allclose(puts(broken), expected, rtol=0, atol=1e-13)
+    assert_allclose(puts(broken), expected, rtol=0, atol=1e-13, equal_nan=True)
 
 
 def test_batches_of_like_shape_share_one_trace():

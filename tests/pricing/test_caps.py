@@ -93,7 +93,9 @@ def test_a_fixed_rate_and_invalid_periods():
     start, end = np.array([0, 0, 2, -1.0]), np.array([0.5, 0.5, 1, 1.0])
     bond = QUANTLIB_CIR.discountBond(0, 0.5, 0.03)
     found = wj.caplet(CIR, "USD", start, end, np.array([0.01, 0.05, 0.03, 0.03]))
-    np.testing.assert_allclose(found, [1 - 1.005 * bond, 0, np.nan, np.nan], atol=1e-15)
+    np.testing.assert_allclose(
+        found, [1 - 1.005 * bond, 0, np.nan, np.nan], atol=1e-15, equal_nan=True
+    )
 
 
 @pytest.mark.parametrize("rate_scale", [0.0, 1e-8, 0.01, 0.5])

@@ -125,7 +125,7 @@ def test_states_broadcast_and_a_bad_one_is_nan():
     stacked = np.stack([matrix, 2 * matrix, [[1, 2], [2, 1]]])
     skews = wj.fx_skew(model, "EURUSD", [stacked, scalar])
     singly = [wj.fx_skew(model, "EURUSD", [Sigma, scalar]) for Sigma in stacked[:2]]
-    assert_allclose(skews, [*singly, np.nan])
+    assert_allclose(skews, [*singly, np.nan], equal_nan=True)
     with pytest.raises(wj.InputError, match=r"one matrix for each factor, of dimensions \[2, 1\]"):
         wj.fx_skew(model, "EURUSD", matrix)
 

@@ -31,8 +31,9 @@ GROUPS = 16
 # The kernel's width at the default number of paths, in standard deviations of a date's move. It
 # narrows with more paths at the rate that keeps its bias in step with the noise.
 _SMOOTHING, _NARROWING = 0.35, 1 / 9
-# Gamma's bump, in standard deviations of the spot on the first date.
-_BUMP = 0.25
+# Gamma's bump, in standard deviations of the spot on the first date, and as a share of the way to
+# a barrier, at which the price has a kink.
+_BUMP, _BUMP_TO_BARRIER = 0.25, 0.3
 # On the edge of the admissible set no path moves inwards, so no path shows the derivative that way.
 # The paths are taken this far inside: in β, in years of Σ's own noise, and in correlation.
 _BETA_MARGIN, _STATE_MARGIN, _MOST_CORRELATION = 2e-3, 2e-3, 0.999
@@ -124,8 +125,7 @@ def _convexity(paths: Scenarios, objective: Objective, trade: Stack, tables: Tab
     pairs = paths.variances.shape[1]
     if not pairs:
         return jnp.zeros(0)
-    first = jnp.asarray(trade.places)[jnp.argmax(jnp.asarray(tables.times) > 0)]
-    bumps = jnp.clip(_BUMP * jnp.sqrt(paths.variances[first]).mean(1), 1e-5, 0.1)
+    bumps = _spot_bumps(paths, trade, tables)
 
     def bumped(change: Array) -> Array:
         log_spots = tables.log_spots + jnp.log1p(change)
@@ -134,6 +134,17 @@ def _convexity(paths: Scenarios, objective: Objective, trade: Stack, tables: Tab
     changes = jnp.concatenate([jnp.zeros((1, pairs)), jnp.diag(bumps), -jnp.diag(bumps)])
     level, up, down = jnp.split(jax.lax.map(bumped, changes), [1, 1 + pairs])
     return (up + down - 2 * level) / bumps**2
+
+
+def _spot_bumps(paths: Scenarios, trade: Stack, tables: Tables) -> Float[Array, " pairs"]:
+    """As wide as the price is smooth, since a narrow bump is noisy."""
+    levels, counts = jnp.array(trade.instrument.barriers()), jnp.asarray(tables.times) > 0
+    if levels.size:
+        counts &= trade.timetable.is_scheduled
+    first = jnp.asarray(trade.places)[jnp.argmax(counts)]
+    bumps = _BUMP * jnp.sqrt(paths.variances[first]).mean(1)
+    room = jnp.abs(jnp.log(levels) - jnp.asarray(tables.log_spots)[0]).min(initial=jnp.inf)
+    return jnp.clip(bumps.at[0].min(_BUMP_TO_BARRIER * room), 1e-5, 0.1)
 
 
 @jit(effort=0)

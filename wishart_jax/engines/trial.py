@@ -80,7 +80,7 @@ def _observation(pairs: int, maturities: int) -> Observation:
     fields: list[Any] = [
         np.ones(()),
         np.True_,
-        *[spots] * 4,
+        *[spots] * 5,
         bonds,
         bonds,
         forwards,

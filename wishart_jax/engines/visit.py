@@ -15,12 +15,17 @@ ByPath = Float[Array, " paths"]
 
 # With no pair to measure by, a jump is smoothed as if what it depends on moved this much a date.
 _RATE_MOVE = 3e-3
+_LEAST_VARIANCE = 1e-16
 
 
 class Date(NamedTuple):
-    """One row of a trade's timetable and tables. `rank` counts the scheduled dates up to it."""
+    """One row of a trade's timetable and tables.
+
+    `wait` is the time since the date before, and `rank` counts the scheduled dates up to it.
+    """
 
     time: Float[Array, "*dates"]
+    wait: Float[Array, "*dates"]
     is_scheduled: Any
     rank: Int[Array, "*dates"]
     terms: Any
@@ -30,7 +35,8 @@ class Date(NamedTuple):
     def all_of(cls, trade: Stack, tables: Tables) -> "Date":
         is_scheduled, terms = trade.timetable.is_scheduled, trade.timetable.terms
         ranks = jnp.maximum(jnp.cumsum(is_scheduled), 1)
-        return cls(jnp.asarray(tables.times), is_scheduled, ranks, terms, tables.claims)
+        times = jnp.asarray(tables.times)
+        return cls(times, jnp.diff(times, prepend=0.0), is_scheduled, ranks, terms, tables.claims)
 
 
 def visit(
@@ -60,14 +66,15 @@ def visit(
     if smoothing is not None:
         move = jnp.sqrt(now.variances[0] / date.rank).mean() if len(logs) else _RATE_MOVE
         smoothing = jax.lax.stop_gradient(smoothing * move + 1e-12)
-    bonds = jnp.exp(log_bonds[0])
+    bonds, moved = jnp.exp(log_bonds[0]), now.variances - before.variances
     seen = Observation(
         time=date.time,
         is_scheduled=date.is_scheduled,
         spots=jnp.exp(today) * now.growth,
         log_spots=logs,
         previous_log_spots=today + log_growth(before),
-        variances=now.variances - before.variances,
+        variances=moved,
+        variance_slopes=date.wait * (now.leverages - before.leverages) / (moved + _LEAST_VARIANCE),
         bonds=bonds,
         index_bonds=bonds * jnp.exp(spreads)[:, None],
         forwards=jnp.exp(logs[:, None] + log_bonds[1:] - log_bonds[:1]),

@@ -52,20 +52,20 @@ class FxTouch(Watched):
         inside, (rate, discount) = memory * self.survival(now), self.settled(now)
         payout = (terms & now.is_scheduled) * discount * (rate if self.pays_base else 1.0)
         log_rate = now.log_spots[0] if self.delivery is None else now.xp.log(rate)
-        beyond = sum(now.above(way * (log_rate - now.xp.log(x))) for x, way in self._barriers())
+        beyond = sum(now.above(way * (log_rate - now.xp.log(x))) for x, way in self._sides())
         share = inside + self.on_touch * (1 - 2 * inside)
         return inside, Flows(cash=payout * share, controls=[payout * beyond, payout])
 
     def controls(self) -> Sequence[Portfolio]:
         """The payout if the pair ends beyond a barrier, and the payout in any case."""
-        options = (self.exchange(level, way) for level, way in self._barriers())
+        options = (self.exchange(level, way) for level, way in self._sides())
         beyond = [entry for option in options for entry in digital(option, self.pays_base)]
         return [beyond, self._payout()]
 
     def bounds(self) -> tuple[Portfolio | None, Portfolio | None]:
         return [], self._payout()
 
-    def _barriers(self) -> list[tuple[Any, float]]:
+    def _sides(self) -> list[tuple[Any, float]]:
         return [pair for pair in ((self.lower, -1.0), (self.upper, 1.0)) if pair[0] is not None]
 
     def _payout(self) -> Portfolio:

@@ -178,6 +178,10 @@ class Instrument:
         """Portfolios that are worth no more and no less than the trade. An empty one is worth 0."""
         return None, None
 
+    def barriers(self) -> Sequence[Amount]:
+        """Levels of the first pair that are always watched. Gamma's bump stays clear of them."""
+        return ()
+
 
 def register_pytrees() -> None:
     """Make pytrees of the instruments that were defined before JAX was imported."""

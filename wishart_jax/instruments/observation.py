@@ -19,6 +19,7 @@ class Observation(NamedTuple):
         log_spots: Their logarithms.
         previous_log_spots: Those on the instrument's date before, or today.
         variances: Each path's own variance of the log spots since then, for a Brownian bridge.
+        variance_slopes: How that variance changes with the level of the log spot, from the skew.
         bonds: The zero-coupon bonds of the instrument's currency.
         index_bonds: The same on its index curve. The ratio of two is 1 + accrual · floating rate.
         forwards: Each pair's forwards.
@@ -36,6 +37,7 @@ class Observation(NamedTuple):
     log_spots: Float[Any, "pairs paths"]
     previous_log_spots: Float[Any, "pairs paths"]
     variances: Float[Any, "pairs paths"]
+    variance_slopes: Float[Any, "pairs paths"]
     bonds: Float[Any, "k paths"]
     index_bonds: Float[Any, "k paths"]
     forwards: Float[Any, "pairs k paths"]

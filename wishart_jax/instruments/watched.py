@@ -3,9 +3,13 @@
 Between two simulated dates log spot is taken as a Brownian bridge with the path's own variance v.
 If its ends are at the distances a and b from a barrier, it touched that with the probability
 exp(−2ab/v). Two barriers' probabilities are added, since a step seldom spans the corridor.
+
+Under a skew the variance on the way to the barrier is not that between the ends. The distances are
+then measured in local standard deviations (Baldi and Caramellino 2002). For a variance that is
+z·v lower half way there, that multiplies the exponent by about 1 + z + 1.5 z².
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -72,6 +76,9 @@ class Watched(FxTrade):
     def start(self) -> Any:
         return 1.0
 
+    def barriers(self) -> Sequence[float]:
+        return [x for x in (self.lower, self.upper) if x is not None and self.is_continuous]
+
     def survival(self, now: Observation) -> Any:
         """The probability that no barrier was touched since the date before."""
         xp, touched = now.xp, 0.0
@@ -82,8 +89,12 @@ class Watched(FxTrade):
                 way * (x[0] - xp.log(level)) for x in (now.previous_log_spots, now.log_spots)
             )
             if self.is_continuous:
-                rate = -2 / (now.variances[0] + _LEAST_VARIANCE)
-                touched += xp.exp(rate * xp.maximum(before, 0) * xp.maximum(after, 0))
+                before, after = xp.maximum(before, 0), xp.maximum(after, 0)
+                usual = now.variances[0] + _LEAST_VARIANCE
+                z = way * now.variance_slopes[0] * (before + after) / (4 * usual)
+                # That series, in a form that stays positive and grows no faster than z.
+                stretch = xp.exp(xp.arcsinh(z)) * (2 - 1 / (1 + z**2))
+                touched += xp.exp(-2 * before * after * stretch / usual)
             else:
                 touched += now.above(-after)
         # A smoothed jump overshoots on purpose, and must not be cut.

@@ -45,7 +45,7 @@ def swaption(
     Example:
         >>> model = wj.hull_white(rate=0.03, reversion=0.05, vol=0.01)
         >>> round(float(wj.swaption(model, "USD", np.arange(5.0, 16.0), 0.03)), 4)
-        0.0484
+        0.0492
     """
     word = kind.strip().lower() if isinstance(kind, str) else None
     if word not in ("payer", "receiver"):

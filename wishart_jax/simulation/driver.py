@@ -53,7 +53,7 @@ class Dynamics(NamedTuple):
             gaussian = jax.vmap(lambda *ends: GaussianStep.of(rates, names, currencies, *ends))(
                 edges[:-1], times
             )
-        intervals = Interval(jnp.diff(own_times).T, steps, gaussian)
+        intervals = Interval(jnp.diff(edges), jnp.diff(own_times).T, steps, gaussian)
         return cls(factors_for(model, currencies), intervals, *curves_at(model, currencies, times))
 
 
@@ -72,6 +72,7 @@ class Scenarios(NamedTuple):
     accrued: Float[Array, "*dates currencies paths"]
     returns: Float[Array, "*dates others paths"]
     variances: Float[Array, "*dates others paths"]
+    leverages: Float[Array, "*dates others paths"]
     deflator: Float[Array, "*dates paths"]
     growth: Float[Array, "*dates others paths"]
     log_discounts: Float[Array, "*dates currencies"]
@@ -126,7 +127,9 @@ def scenarios(
         accrued = state.accrued + shifts[:, None]
         growth = jnp.exp(state.returns + accrued[:1] - accrued[1:])
         parts = state.vector(), state.surprises, accrued, state.returns, state.variances
-        return state, Scenarios(*parts, jnp.exp(-accrued[0]), growth, log_discounts)
+        return state, Scenarios(
+            *parts, state.leverages, jnp.exp(-accrued[0]), growth, log_discounts
+        )
 
     dates, currencies = dynamics.shifts.shape
     states = 0 if gaussian is None else gaussian.transition.shape[1]

@@ -27,6 +27,7 @@ class State(NamedTuple):
         accrued: ∫r dt of each currency, less its deterministic part.
         returns: The logarithm of the martingale S·B_foreign / (S_0·B_0), for each other currency.
         variances: The quadratic variation of `returns`.
+        leverages: The covariation of `returns` with their own instantaneous variance.
         surprises: The martingale part of `vector()`, summed from today.
     """
 
@@ -35,6 +36,7 @@ class State(NamedTuple):
     accrued: Float[Array, "currencies paths"]
     returns: Float[Array, "others paths"]
     variances: Float[Array, "others paths"]
+    leverages: Float[Array, "others paths"]
     surprises: Float[Array, "entries paths"]
 
     def vector(self) -> Float[Array, "entries paths"]:
@@ -44,8 +46,9 @@ class State(NamedTuple):
 
 
 class Interval(NamedTuple):
-    """The time between two dates: its length on each factor's clock, in how many steps."""
+    """The time between two dates: in years, on each factor's clock, and in how many steps."""
 
+    years: Float[Array, "*dates"]
     lengths: Float[Array, "*dates factors"]
     steps: Int[Array, "*dates factors"]
     gaussian: GaussianStep | None
@@ -67,7 +70,7 @@ def factors_for(model: Model, currencies: Int[Array, " currencies"]) -> Factors:
 def initial_state(factors: Factors, states: int, currencies: int, paths: int) -> State:
     roots = [semidefinite_root(0.5 * (f.Sigma0 + f.Sigma0.T))[..., None] for f in factors]
     entries = states + sum(f.dimension * (f.dimension + 1) // 2 for f in factors)
-    sizes = states, currencies, currencies - 1, currencies - 1, entries
+    sizes = states, currencies, *[currencies - 1] * 3, entries
     zeros = (jnp.zeros((size, paths)) for size in sizes)
     return State(tuple(jnp.repeat(root, paths, -1) for root in roots), *zeros)
 
@@ -86,7 +89,7 @@ def advance(
     others = len(state.returns)
 
     def add(totals: tuple[Array, ...], item: tuple[Factor, Array, Array]) -> tuple[tuple, tuple]:
-        (accrued, returns, variances, covariance), (factor, root, n) = totals, item
+        (accrued, returns, variances, leverages, covariance), (factor, root, n) = totals, item
         loadings, length, steps = (
             factor.A[:1] - factor.A[1:],
             interval.lengths[n],
@@ -96,16 +99,19 @@ def advance(
         unspanned = jnp.eye(factor.dimension) - factor.R.T @ factor.R
         exposure = jnp.einsum("aij,jk,bkl->abil", loadings, unspanned, loadings)
         variance = _traces(loadings @ loadings, move.integral)
+        speed = length / jnp.where(interval.years > 0, interval.years, 1.0)
+        leverage = 2 * speed * (loadings @ (factor.R.T @ factor.Q)[None] @ loadings @ loadings)
         totals = (
             accrued + _traces(factor.H, move.integral),
             returns + move.noise[:others] - 0.5 * variance,
             variances + variance,
+            leverages + _traces(leverage, move.integral),
             covariance + _traces(exposure, move.integral),
         )
         return totals, (move.root, move.noise[others:])
 
     covariance = jnp.zeros((others, *state.returns.shape))
-    totals = state.accrued, state.returns, state.variances, covariance
+    totals = state.accrued, state.returns, state.variances, state.leverages, covariance
     moves: dict[int, tuple[Array, Array]] = {}
     # The factors of one dimension share compiled code. Their clocks are in the interval already.
     bare = [eqx.tree_at(lambda f: f.clock, f, None) if f.clock else f for f in factors]
@@ -114,7 +120,7 @@ def advance(
         items = ((bare[n], state.roots[n], n) for n in members)
         totals, moved = jax.lax.scan(add, totals, jax.tree.map(lambda *x: jnp.stack(x), *items))
         moves |= zip(members, zip(*moved, strict=True), strict=True)
-    accrued, returns, variances, covariance = totals
+    accrued, returns, variances, leverages, covariance = totals
     if others and factors:
         draws = normals(branch(seed, len(factors)), 0, returns.shape)
         returns += inner(semidefinite_root(covariance), draws[:, None])
@@ -126,9 +132,8 @@ def advance(
         variances += interval.gaussian.fx_variances[:, None]
     ordered = [moves[n] for n in range(len(factors))]
     surprises = state.surprises + jnp.concatenate([*(move[1] for move in ordered), noise])
-    return State(
-        tuple(move[0] for move in ordered), gaussian, accrued, returns, variances, surprises
-    )
+    roots = tuple(move[0] for move in ordered)
+    return State(roots, gaussian, accrued, returns, variances, leverages, surprises)
 
 
 def _traces(
