@@ -93,7 +93,8 @@ class Fit(Measurement):
     def quote_vega(self, gradient: Model, *, pull: float = vega.VEGA_PULL) -> dict[str, np.ndarray]:
         """A price's derivative by each quote that was fitted.
 
-        It is the first-order response of `calibrate(market, start=fit, pull=pull)`.
+        It is the first-order response of `calibrate(market, start=fit, pull=pull)`. With
+        clocks and several pairs, that refit weighs the moves of ATM FX vols more.
 
         Args:
             gradient: The price's gradient by `fit.model`. Its leaves may have leading axes, such

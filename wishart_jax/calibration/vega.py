@@ -48,6 +48,8 @@ def parameters_by_quote(
     by_figure = slopes(market=plain.market + _BUMP)
     kinds = zip(problem.kinds, plain.packed, strict=True)
     by_strike = slopes(packed=tuple(kind.restruck(own, _BUMP) for kind, own in kinds))
+    # Without clocks no refit could follow one quote alone.
+    has_clocks = any(factor.clock for factor in problem.parameterisation.template.factors)
     names, columns, first = [], [], 0
     for kind, rows in zip(problem.kinds, searched_rows(selection).values(), strict=True):
         own = slice(first, first := first + len(rows))
@@ -55,7 +57,9 @@ def parameters_by_quote(
         moves = by_figure[own, None] * figures
         moves += 0 if log_strikes is None else by_strike[own, None] * log_strikes
         names += quotes
-        columns.append(jacobian[own].T @ moves)
+        squares = np.square(kind.vega_emphasis(selection.scope, rows) if has_clocks else 1.0)
+        hessian = hessian + (jacobian[own].T * (squares - 1)) @ jacobian[own]
+        columns.append((jacobian[own].T * squares) @ moves)
     # The least lift, for the coordinates that move nothing.
     lifted = hessian + 1e-6 * np.eye(len(point))
     by_quote = -np.linalg.solve(lifted, np.concatenate(columns, axis=1))

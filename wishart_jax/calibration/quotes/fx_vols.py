@@ -20,6 +20,9 @@ _LEAST_TIME_VALUE = 1e-10
 # Vendors fill a surface out by repeating its last tenor, but only past this many years.
 _SHORTEST_COPY = 2.0
 _USUAL_STRIKES, _GROUP_PADDING = 5, 4
+# Pairs share their clocks, so a plain refit spreads one ATM quote's move over other pairs and
+# tenors. With this much more weight it follows that quote, and a vanilla's vega stays there.
+_ATM_EMPHASIS = 20.0
 
 
 class Smiles(NamedTuple):
@@ -111,6 +114,10 @@ class FxVols(QuoteKind):
         used = [n for n, quote in enumerate(quotes) if (quote.name, quote.tenor) not in copies]
         names = [f"{quotes[n].name}:{quotes[n].tenor}:{quotes[n].quote}" for n in used]
         return Sensitivities(names, vols[own][:, used], log_strikes[own][:, used])
+
+    def vega_emphasis(self, scope: Scope, rows: list[Row]) -> list[float]:
+        several = len(scope.pairs) > 1
+        return [_ATM_EMPHASIS if several and row.label == "ATM" else 1.0 for row in rows]
 
     def restruck(self, packed: Smiles, log_move: float) -> Smiles:
         return packed._replace(log_moneyness=packed.log_moneyness + log_move)

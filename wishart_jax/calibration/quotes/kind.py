@@ -164,6 +164,10 @@ class QuoteKind(abc.ABC):
         moves = np.array([[row.quote == quote for quote in quotes] for row in rows], float)
         return Sensitivities(quotes, moves.reshape(len(rows), len(quotes)))
 
+    def vega_emphasis(self, scope: Scope, rows: list[Row]) -> list[float]:
+        """What each row's weight is multiplied by in the refit that defines vega by quote."""
+        return [1.0] * len(rows)
+
     def restruck(self, packed: Any, log_move: float) -> Any:
         """`packed` with every strike moved, for a kind whose strikes move with its quotes."""
         return packed
