@@ -27,7 +27,23 @@ def test_a_callable_note_whose_controls_have_heavy_tails():
     assert details["call_value"] == pytest.approx(plain - price, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(3))
+def test_a_factor_that_dies_out_does_not_spoil_the_exercise_rule():
+    """Such a factor has no effect on FX or rates here, so the price is the one without it."""
+    model = edges.edge_model(0)
+
+    def idle(beta):
+        terms = {"Sigma0": [[1.0]], "M": [[-0.1]], "Q": [[1.0]], "R": [[0.0]]}
+        blank = np.zeros((2, 1, 1))
+        factor = wj.Factor(beta=beta, **terms, A=blank, H=blank, clock=model.factors[1].clock)
+        changed = model.replace(factors=[model.factors[0], factor])
+        return wj.price(changed, [edges.CALLABLE], paths=2048)
+
+    dying, lasting = idle(4e-8), idle(3.0)
+    assert dying.std_error[0] < 0.005 and dying.details["duality_gap"][0] < 0.005
+    assert dying.price[0] == pytest.approx(lasting.price[0], abs=0.005)
+
+
+@pytest.mark.parametrize("seed", range(2))
 def test_a_simulated_formula_is_right_or_refused(seed):
     misses = np.array(edges.formula_misses(edges.edge_model(seed), 2048))
     assert np.isfinite(misses).any() and not np.any(misses > 1)

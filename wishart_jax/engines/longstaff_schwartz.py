@@ -39,6 +39,8 @@ _FITTED_SHARE = 0.7
 _SWEEPS = 3
 # The share of the paths at either end that a mean and a deviation are not left to.
 _TAIL = 0.002
+# Leaving those paths out may shrink a move's deviation by this factor at most.
+_MOST_TRIMMING = 10.0
 # A feature that varies less than this share of its size is a constant with rounding noise on it.
 _CONSTANT = 1e-9
 
@@ -166,7 +168,10 @@ def _hedged_fit(
 
     The two sets are all but orthogonal, as the moves have mean zero. So they are fitted in turn.
     """
-    shares, gains = weights / weights.sum(), _scaling(moves, weights).gain
+    shares = weights / weights.sum()
+    # Once nearly all paths of a factor have died out, the few others are all of its moves.
+    whole = np.sqrt(moves**2 @ shares) + 1e-100
+    gains = np.minimum(_scaling(moves, weights).gain, _MOST_TRIMMING / whole)
     roots, level = np.sqrt(shares), shares @ target
     # A hedge that is a little off costs no bias, so single precision will do.
     scaled = (moves * gains[:, None] * roots).astype(np.float32)

@@ -118,6 +118,7 @@ def _solitary(
     priced = Priced(verdict._replace(figures=figures), (gap, error), policy)
     wide = f"a better exercise rule could be worth up to {gap:.2g} for each unit of notional"
     if not gap <= _HOPELESS_GAP * scale:
+        wide = wide if np.isfinite(gap) else "no exercise rule can be fitted on its paths"
         return priced._replace(verdict=verdict._replace(failure=wide))
     return priced if gap <= _WIDE_GAP * scale else priced._replace(warning=wide)
 
