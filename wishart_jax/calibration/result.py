@@ -94,7 +94,7 @@ class Fit(Measurement):
         """A price's derivative by each quote that was fitted.
 
         It is the first-order response of `calibrate(market, start=fit, pull=pull)`. With
-        clocks and several pairs, that refit weighs the moves of ATM FX vols more.
+        several pairs, the clocks then move on until the ATM FX vols have followed their quotes.
 
         Args:
             gradient: The price's gradient by `fit.model`. Its leaves may have leading axes, such

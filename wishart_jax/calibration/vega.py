@@ -4,13 +4,14 @@ A fit has directions that no quote determines, so "the" recalibration needs a de
 the fit, with a pull towards it. At its minimum the loss has gradient g(θ, quotes) = 0, and by the
 implicit function theorem dθ/dquote = −(∂g/∂θ)⁻¹ ∂g/∂quote. Both derivatives are the Gauss-Newton
 ones, as the solver's are, with the curvature that holds a parameter on a bound. So the answer is
-one linear solve, and it stays steady where a fit has stopped short of its minimum.
+a linear solve, and it stays steady where a fit has stopped short of its minimum.
 """
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.linalg
 from jaxtyping import Array, Float
 
 from ..errors import InputError, NoResultError
@@ -48,21 +49,24 @@ def parameters_by_quote(
     by_figure = slopes(market=plain.market + _BUMP)
     kinds = zip(problem.kinds, plain.packed, strict=True)
     by_strike = slopes(packed=tuple(kind.restruck(own, _BUMP) for kind, own in kinds))
-    # Without clocks no refit could follow one quote alone.
-    has_clocks = any(factor.clock for factor in problem.parameterisation.template.factors)
-    names, columns, first = [], [], 0
+    names, blocks, emphasis, first = [], [], [], 0
     for kind, rows in zip(problem.kinds, searched_rows(selection).values(), strict=True):
         own = slice(first, first := first + len(rows))
         quotes, figures, log_strikes = kind.sensitivities(selection.scope, rows)
         moves = by_figure[own, None] * figures
-        moves += 0 if log_strikes is None else by_strike[own, None] * log_strikes
+        blocks.append(moves + (0 if log_strikes is None else by_strike[own, None] * log_strikes))
         names += quotes
-        squares = np.square(kind.vega_emphasis(selection.scope, rows) if has_clocks else 1.0)
-        hessian = hessian + (jacobian[own].T * (squares - 1)) @ jacobian[own]
-        columns.append((jacobian[own].T * squares) @ moves)
+        emphasis += kind.clock_emphasis(selection.scope, rows)
+    moves, jacobian = scipy.linalg.block_diag(*blocks), jacobian[:first]
     # The least lift, for the coordinates that move nothing.
-    lifted = hessian + 1e-6 * np.eye(len(point))
-    by_quote = -np.linalg.solve(lifted, np.concatenate(columns, axis=1))
+    hessian = hessian + 1e-6 * np.eye(len(point))
+    by_quote = -np.linalg.solve(hessian, jacobian.T @ moves)
+    # A second solve, in the clocks alone, for what the first has left of the emphasised rows.
+    clocks = np.concatenate([np.zeros(0, int), *problem.parameterisation.layout.clocks])
+    clocks = clocks[problem.parameterisation.free()[clocks]]
+    pressed = jacobian[:, clocks].T * (np.square(emphasis) - 1)
+    curvature = hessian[np.ix_(clocks, clocks)] + pressed @ jacobian[:, clocks]
+    by_quote[clocks] -= np.linalg.solve(curvature, pressed @ (moves + jacobian @ by_quote))
     return names, np.asarray(_parameter_jacobian(problem.parameterisation, point)) @ by_quote
 
 

@@ -39,8 +39,9 @@ _FITTED_SHARE = 0.7
 _SWEEPS = 3
 # The share of the paths at either end that a mean and a deviation are not left to.
 _TAIL = 0.002
-# Leaving those paths out may shrink a move's deviation by this factor at most.
-_MOST_TRIMMING = 10.0
+# A factor with β near 0 dies out on nearly all paths, and a slope fitted to what is left would be
+# huge on the few others. So a deviation is at least this share of its size on any earlier date.
+_LEAST_SHARE = 0.05
 # A feature that varies less than this share of its size is a constant with rounding noise on it.
 _CONSTANT = 1e-9
 
@@ -55,6 +56,13 @@ class _Record(NamedTuple):
     exercise_value: Any
     features: Any
     surprises: Any
+
+
+class _Moves(NamedTuple):
+    """The surprises up to the next date, and the least deviation that each is taken to have."""
+
+    values: Any
+    least: Any
 
 
 def fit_policy(
@@ -86,6 +94,8 @@ def fit_policy(
     unended = np.concatenate([np.cumprod(1 - part.ends, 0) for part in parts], -1)
     end, rules, later = on(count - 1), [], np.zeros(len(parts) * CHUNK)
     side, raw = side_of(trade), later
+    least_moves = _least_deviations(parts[0].surprises)
+    least_states = _least_deviations(parts[0].features[:, : len(entries)])
     # BLAS threads spin while they wait, which on busy cores costs far more than they save.
     with np.errstate(all="ignore"), threadpoolctl.threadpool_limits(1, "blas"):
         for date in range(count - 1, -1, -1):
@@ -97,8 +107,9 @@ def fit_policy(
             # coupons may be 1e10 times the usual and the deflator as small.
             worth = 1 / (1 + (np.median(start.deflator) / start.deflator) ** 2)
             weights = np.maximum(unended[date], _ENDED_WEIGHT) * worth
+            moves = _Moves(end.surprises, least_moves[min(date + 1, count - 1)])
             rule, fitted, later = _fit_date(
-                start, end.surprises, later, raw, weights, side, len(entries)
+                start, moves, later, raw, weights, side, least_states[date]
             )
             exercised = start.can_exercise * (side * (start.exercise_value - fitted) > 0) > 0
             later += _FITTED_SHARE * (fitted - later)
@@ -107,7 +118,7 @@ def fit_policy(
             end = start
         first = end.deflator * (end.paid + (1 - end.ends) * later)
         ones = np.ones((1, len(first)))
-        holdings = _hedged_fit(ones, ones, end.surprises, first, ones[0])[1][:, 0]
+        holdings = _hedged_fit(ones, ones, _Moves(end.surprises, 0.0), first, ones[0])[1][:, 0]
     rules = rules[::-1] + rules[:1] * (len(np.asarray(trade.places)) - count)
     stacked = jax.tree.map(lambda *x: np.stack(x), *rules)
     return Policy(stacked, holdings, entries, np.int64(factor_entries))
@@ -138,10 +149,14 @@ def _record(paths: Scenarios, trade: Stack, tables: Tables, entries: Array) -> _
 
 
 def _fit_date(
-    start: _Record, moves: Any, target: Any, raw: Any, weights: Any, side: int, entries: int
+    start: _Record, moves: _Moves, target: Any, raw: Any, weights: Any, side: int, least: Any
 ) -> tuple[Rule, Any, Any]:
-    """The rule on one date, its values on these paths, and `target` less the hedge's gain."""
-    scaling = _scaling(start.features, weights)
+    """The rule on one date, its values on these paths, and `target` less the hedge's gain.
+
+    `least` has the least deviation of each entry of the state, which are the first features.
+    """
+    entries = len(least)
+    scaling = _scaling(start.features, weights, np.pad(least, (0, len(start.features) - entries)))
     standard = scaling(start.features)
     # Far out, the target's noise grows with the features, and the basis no longer follows them.
     weights = weights / (1 + (standard**2).mean(0) / _OUTLYING**2)
@@ -157,24 +172,21 @@ def _fit_date(
     terms, holdings = basis(start.features, entries)
     value, hedge = _hedged_fit(terms, holdings, moves, target, weights)
     limits = np.array([raw.min(), raw.max()])
-    hedged = target - ((hedge @ holdings) * moves).sum(0)
+    hedged = target - ((hedge @ holdings) * moves.values).sum(0)
     return Rule(basis, value, limits, hedge), (value @ terms).clip(*limits), hedged
 
 
 def _hedged_fit(
-    terms: Any, holdings: Any, moves: Any, target: Any, weights: Any
+    terms: Any, holdings: Any, moves: _Moves, target: Any, weights: Any
 ) -> tuple[Any, Any]:
     """Ridge regression on the terms, whose first is 1, and on each holding times each move.
 
     The two sets are all but orthogonal, as the moves have mean zero. So they are fitted in turn.
     """
-    shares = weights / weights.sum()
-    # Once nearly all paths of a factor have died out, the few others are all of its moves.
-    whole = np.sqrt(moves**2 @ shares) + 1e-100
-    gains = np.minimum(_scaling(moves, weights).gain, _MOST_TRIMMING / whole)
+    shares, gains = weights / weights.sum(), _scaling(moves.values, weights, moves.least).gain
     roots, level = np.sqrt(shares), shares @ target
     # A hedge that is a little off costs no bias, so single precision will do.
-    scaled = (moves * gains[:, None] * roots).astype(np.float32)
+    scaled = (moves.values * gains[:, None] * roots).astype(np.float32)
     hedges = (scaled[:, None] * holdings.astype(np.float32)[None]).reshape(-1, len(target))
     values, target = terms * roots, (target - level) * roots
     fit_value, fit_hedge = _ridge(values, _VALUE_PENALTY), _ridge(hedges, _HEDGE_PENALTY)
@@ -183,7 +195,7 @@ def _hedged_fit(
         hedge = fit_hedge((target - value @ values).astype(np.float32))
         value = fit_value(target - hedge.astype(np.float32) @ hedges)
     value[0] += level
-    return value, hedge.reshape(len(moves), len(holdings)) * gains[:, None]
+    return value, hedge.reshape(len(gains), len(holdings)) * gains[:, None]
 
 
 def _ridge(design: Any, penalty: float) -> Callable[[Any], Any]:
@@ -193,10 +205,16 @@ def _ridge(design: Any, penalty: float) -> Callable[[Any], Any]:
     return lambda target: scipy.linalg.lu_solve(factors, design @ target, check_finite=False)
 
 
-def _scaling(values: Any, weights: Any) -> Scaling:
+def _least_deviations(values: Any) -> Any:
+    """By date and row, from the width between the deciles, which no soaring path can move."""
+    low, high = np.quantile(values, [0.1, 0.9], -1)
+    return _LEAST_SHARE * np.maximum.accumulate((high - low) / 2, axis=0)
+
+
+def _scaling(values: Any, weights: Any, least: Any = 0.0) -> Scaling:
     shares, ends = weights / weights.sum(), np.quantile(values[..., :4096], [_TAIL, 1 - _TAIL], -1)
     values = np.clip(values, *ends[..., None])
     centre = values @ shares
-    spread = np.sqrt((values - centre[..., None]) ** 2 @ shares)
+    spread = np.maximum(np.sqrt((values - centre[..., None]) ** 2 @ shares), least)
     varies = spread > _CONSTANT * np.abs(centre) + 1e-100
     return Scaling(centre, np.where(varies, 1 / np.where(varies, spread, 1.0), 0.0))

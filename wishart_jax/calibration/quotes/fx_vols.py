@@ -21,8 +21,8 @@ _LEAST_TIME_VALUE = 1e-10
 _SHORTEST_COPY = 2.0
 _USUAL_STRIKES, _GROUP_PADDING = 5, 4
 # Pairs share their clocks, so a plain refit spreads one ATM quote's move over other pairs and
-# tenors. With this much more weight it follows that quote, and a vanilla's vega stays there.
-_ATM_EMPHASIS = 20.0
+# tenors. With this much more weight the clocks follow that quote, and a vanilla's vega stays there.
+_ATM_EMPHASIS = 50.0
 
 
 class Smiles(NamedTuple):
@@ -115,7 +115,7 @@ class FxVols(QuoteKind):
         names = [f"{quotes[n].name}:{quotes[n].tenor}:{quotes[n].quote}" for n in used]
         return Sensitivities(names, vols[own][:, used], log_strikes[own][:, used])
 
-    def vega_emphasis(self, scope: Scope, rows: list[Row]) -> list[float]:
+    def clock_emphasis(self, scope: Scope, rows: list[Row]) -> list[float]:
         several = len(scope.pairs) > 1
         return [_ATM_EMPHASIS if several and row.label == "ATM" else 1.0 for row in rows]
 

@@ -164,8 +164,8 @@ class QuoteKind(abc.ABC):
         moves = np.array([[row.quote == quote for quote in quotes] for row in rows], float)
         return Sensitivities(quotes, moves.reshape(len(rows), len(quotes)))
 
-    def vega_emphasis(self, scope: Scope, rows: list[Row]) -> list[float]:
-        """What each row's weight is multiplied by in the refit that defines vega by quote."""
+    def clock_emphasis(self, scope: Scope, rows: list[Row]) -> list[float]:
+        """For vega by quote: how many times its weight each row has when the clocks move last."""
         return [1.0] * len(rows)
 
     def restruck(self, packed: Any, log_move: float) -> Any:
