@@ -7,6 +7,7 @@ Without the real quotes, and in a quick run, the market is the bundled, model-ge
 
 import os
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from .harness import Row, duration, timed
 from .workloads import REAL_MARKETS
 
 SEEDS = 5
+QUOTED_YEN = "the same on the model-generated triangle, which has JPY swaptions"
 NOTE = {"id": "note", "type": "prdc", "notional": 100, "pair": "USDJPY", "initial_fx": "spot"}
 NOTE |= {"maturity": 30, "period": 1, "first_call": 1}
 NOTE |= {"foreign_coupon": 0.13, "domestic_coupon": 0.10}
@@ -48,7 +50,14 @@ def triangle_fit(seed, quick):
     return fit, real
 
 
+def quoted_yen_fit():
+    """The real triangle has no JPY swaptions, which would carry most of the note's rate vega."""
+    return wj.calibrate(wj.example_market("triangle"), start=wj.example_model("triangle"))
+
+
 def run(quick):
+    # The note is longer than the quotes, and each price would say so.
+    warnings.simplefilter("ignore", wj.WishartWarning)
     fits, markets = zip(
         *(triangle_fit(n, quick) for n in range(1 if quick else SEEDS)), strict=True
     )
@@ -79,6 +88,7 @@ def run(quick):
             note=f"the gaps are {_listed(gaps, 1)} bp",
         ),
         *vega_agreement(fits[0], trades, paths, work),
+        *([] if quick else vega_agreement(quoted_yen_fit(), trades, paths, QUOTED_YEN)),
     ]
 
 

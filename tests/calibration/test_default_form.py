@@ -1,6 +1,7 @@
 """Cold fits with default options, judged on quotes that they did not see."""
 
 import math
+import warnings
 
 import jax
 import numpy as np
@@ -44,6 +45,18 @@ def test_a_vanillas_vega_lies_at_its_own_tenor_and_adds_up_to_blacks(fit, tenor)
     density = math.exp(-variance / 8) / math.sqrt(2 * math.pi)
     black = float(wj.discount(fit.model, "USD", tenor)) * forward * density * math.sqrt(tenor)
     assert sum(vega.values()) == pytest.approx(black, rel=0.02)
+
+
+def test_in_a_triangle_a_vanillas_vega_lies_at_its_own_pair_too(triangle):
+    market = without(triangle, "swaption,", "correlation,", "cap,")
+    fx_alone = {"gaussian": False, "rate_vol": None, "correlation_prior": False}
+    with warnings.catch_warnings(action="ignore", category=wj.WishartWarning):
+        fit = wj.calibrate(market, (1, 1, 1), **fx_alone, starts=1, max_steps=60)
+    for point in market.vol_points():
+        if point.label == "ATM" and point.tenor in ("3M", "2Y", "7Y"):
+            gradient = jax.grad(wj.fx_option)(fit.model, point.pair, point.strike, point.expiry)
+            vega = {n: v for n, v in fit.quote_vega(gradient).items() if n.endswith(":ATM")}
+            assert vega[f"{point.pair}:{point.tenor}:ATM"] > 0.7 * sum(map(abs, vega.values()))
 
 
 def test_with_no_rate_quotes_swaption_vols_stay_near_the_prior():

@@ -69,5 +69,6 @@ def made_up_market(day):
 def calibration(days=range(5)):
     """A few steps from three starts a day: a longer search would magnify rounding."""
     markets = [made_up_market(day) for day in days]
-    fits = wj.calibrate_many(markets, factors=(1,), gaussian=False, starts=3, max_steps=2)
+    form = {"factors": (1,), "gaussian": False, "rate_vol": None, "correlation_prior": False}
+    fits = wj.calibrate_many(markets, **form, starts=3, max_steps=2)
     return {"values": np.array([fit.values for fit in fits])}

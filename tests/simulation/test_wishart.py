@@ -56,7 +56,9 @@ def test_the_transforms_of_ahdida_and_alfonsi(row):
     terms = {"beta": row["alpha"], "Sigma0": row["x"] * identity, "M": 0 * identity, "Q": identity}
     factor = factor_with(row["d"], **terms)
     seeds = range(8 if row["d"] == 3 else 1)
-    ends = np.concatenate([moved(factor, float(row["T"]), 2, seed)[0] for seed in seeds])
+    # Two steps in ten dimensions take far longer to compile than to run one operation at a time.
+    with jax.disable_jit(row["d"] > 3):
+        ends = np.concatenate([moved(factor, float(row["T"]), 2, seed)[0] for seed in seeds])
     phases = row["v"] * np.trace(ends, axis1=1, axis2=2)
     for part, expected in ((np.cos, row["re"]), (np.sin, row["im"])):
         if expected is not None:
