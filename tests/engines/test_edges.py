@@ -43,9 +43,10 @@ def test_a_factor_that_dies_out_does_not_spoil_the_exercise_rule():
     assert dying.price[0] == pytest.approx(lasting.price[0], abs=0.005)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_simulated_formula_is_right_or_refused(seed):
-    misses = np.array(edges.formula_misses(edges.edge_model(seed), 2048))
+# In model 5 the paths miss part of the forward, but by less than five standard errors.
+@pytest.mark.parametrize(("seed", "paths"), [(0, 2048), (1, 2048), (5, 8192)])
+def test_a_simulated_formula_is_right_or_refused(seed, paths):
+    misses = np.array(edges.formula_misses(edges.edge_model(seed), paths))
     assert np.isfinite(misses).any() and not np.any(misses > 1)
 
 

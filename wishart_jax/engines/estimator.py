@@ -18,6 +18,8 @@ from .walk import FIGURES
 _FOLDS = 4
 # A mean that misses what it must be by this many standard errors has failed.
 _MOST_ERRORS = 5.0
+# Two estimates of one price disagree when they are this many standard errors apart.
+_MOST_APART = 4.0
 # The bias of the steps may show at many paths, up to this share of a value.
 _STEP_BIAS = 2e-3
 _COLLINEAR = 1e-10
@@ -104,18 +106,20 @@ def estimate(sums: Sums, known: Known) -> Verdict:
     if not np.isfinite(plainer[-1].figures + plainer[-1].errors).all():
         return full._replace(failure="some of its paths overflow")
     candidates = plainer if known.checks_only else [full, *plainer]
-    repaired = full
+    best = min(candidates, key=lambda verdict: verdict.errors[0])
+    # A hedge takes noise out of the price, so this can show a miss that no control's own mean does.
+    repaired, noise = full, max(best.errors[0], full.errors[0])
     if (lacks_tail & ~is_hedge).any():
         # The paths have missed a tail that holds much of a forward's value. Does the trade's too?
-        repaired = _cross_fitted(sums, holds | (lacks_tail & ~is_hedge))
-        best = min(candidates, key=lambda verdict: verdict.errors[0])
-        if abs(repaired.figures[0] - best.figures[0]) > _allowance(best):
-            if known.checks_only or repaired.errors[0] ** 2 > _REPLICATED * best.errors[0] ** 2:
-                return best._replace(
-                    failure="its value rests on paths too rare to be drawn, as the simulated "
-                    "forwards and bonds miss their closed forms"
-                )
-            candidates = [repaired._replace(is_repaired=True)]
+        repaired, noise = _cross_fitted(sums, holds | (lacks_tail & ~is_hedge)), best.errors[0]
+    allowed = _MOST_APART * noise + _STEP_BIAS * abs(best.figures[0]) + 1e-12
+    if abs(repaired.figures[0] - best.figures[0]) > allowed:
+        if known.checks_only or repaired.errors[0] ** 2 > _REPLICATED * best.errors[0] ** 2:
+            return best._replace(
+                failure="its value rests on paths too rare to be drawn, as the simulated forwards "
+                "and bonds miss their closed forms"
+            )
+        candidates = [repaired._replace(is_repaired=True)]
     for verdict in sorted(
         candidates, key=lambda verdict: np.nan_to_num(verdict.errors[0], nan=np.inf)
     ):
@@ -167,17 +171,14 @@ def _with_best_right(verdict: Verdict, controlled: Verdict) -> Verdict:
     )
 
 
-def _allowance(verdict: Verdict) -> float:
-    return _MOST_ERRORS * verdict.errors[0] + _STEP_BIAS * abs(verdict.figures[0]) + 1e-12
-
-
 def _is_sound(verdict: Verdict, sums: Sums, known: Known) -> bool:
     """A mean lies among its samples, which gives each leg its sign, and a price in its bounds."""
     figures, (low, high) = verdict.figures[: len(FIGURES)], known.bounds
     rounding = 1e-9 * np.maximum(np.abs(sums.least), np.abs(sums.most))
     is_among = (figures >= sums.least - rounding) & (figures <= sums.most + rounding)
     # An option that few paths reach has a standard error that says little.
-    slack = _allowance(verdict) + _STEP_BIAS * verdict.spread
+    slack = _MOST_ERRORS * verdict.errors[0] + _STEP_BIAS * (abs(figures[0]) + verdict.spread)
+    slack += 1e-12
     return bool(is_among.all() and not (figures[0] < low - slack or figures[0] > high + slack))
 
 
