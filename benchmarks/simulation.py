@@ -14,6 +14,7 @@ from .workloads import REFERENCE
 
 NOTE = {"id": "note", "type": "prdc", "notional": 1, "pair": "USDJPY", "period": "6M"}
 NOTE |= {"maturity": 30, "foreign_coupon": 0.15, "domestic_coupon": 0.10, "first_call": 1}
+NOTE |= {"initial_fx": "spot"}
 HESTON = {"v0": 0.01, "kappa": 1.5, "theta": 0.012, "sigma": 0.3, "rho": -0.3}
 
 

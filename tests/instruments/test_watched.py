@@ -127,6 +127,17 @@ def test_in_and_out_add_up_to_the_plain_trade(seed):
         assert abs(found.price[sides].sum() - whole) < error < 0.03 * whole
 
 
+def test_a_fixing_a_rounding_error_from_another_changes_no_price():
+    model, months = wj.example_model("eurusd"), np.arange(1, 13) / 12
+    spot = float(model.spot("EURUSD"))
+    touch = TOUCH | {"lower": 0.9 * spot, "upper": 1.1 * spot}
+    alone = wj.price(model, numbered([touch]))
+    others = [touch | {"expiry": time} for time in (*months, *np.nextafter(months, 0))]
+    book = wj.price(model, numbered([touch, *others]))
+    assert_within_errors(book.price[0], np.hypot(book.std_error[0], alone.std_error), alone.price)
+    np.testing.assert_allclose(book.price[1:13], book.price[13:], atol=1e-3)
+
+
 def test_a_spot_past_the_barrier_has_touched_it():
     barrier = BARRIER | {"upper": 95, "strike": 90}
     with pytest.warns(wj.WishartWarning, match="spot of 100 is past a barrier"):

@@ -1,6 +1,7 @@
 """The report's content, and how a browser lays it out."""
 
 import dataclasses
+import getpass
 import hashlib
 import html
 import json
@@ -181,7 +182,9 @@ def test_a_path_that_cannot_be_written_is_named(tmp_path):
 def test_a_browser_draws_every_picture_whole(page, tmp_path, width):
     path = tmp_path / "report.html"
     path.write_text(page.replace("</body>", MEASURE + "</body>"), encoding="utf-8")
-    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --dump-dom"
+    flags = "--headless --disable-gpu --disable-background-networking --dump-dom"
+    # Chromium does not start its sandbox as root, which is the user of most containers.
+    flags += " --no-sandbox" * (getpass.getuser() == "root")
     own = [f"--user-data-dir={tmp_path / 'profile'}", f"--window-size={width},900", path.as_uri()]
     done = subprocess.run(
         [BROWSER, *flags.split(), *own], capture_output=True, timeout=300, check=True

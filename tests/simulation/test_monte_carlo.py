@@ -104,6 +104,15 @@ def test_clocks_and_gaussian_rates_match_the_runge_kutta_figures():
             assert_mean(deflators[pair[3:]][:, at] * np.maximum(strike - spot, 0), put)
 
 
+@pytest.mark.slow
+def test_dates_that_differ_only_by_rounding_have_the_same_paths():
+    months = np.arange(1, 13) / 12
+    times = np.sort(np.append(months, np.nextafter(months, 2)))
+    spots = wj.simulate(wj.example_model("eurusd"), times, key=KEY, paths=64).fx("EURUSD")
+    assert np.all(np.isfinite(spots))
+    np.testing.assert_allclose(spots[:, 1::2], spots[:, ::2], rtol=1e-7)
+
+
 def test_paths_start_today_and_more_paths_change_none():
     model = wj.heston(**HESTON, domestic_rate=0.03, foreign_rate=0.01)
     few, more = (wj.simulate(model, [0, 1, 2], key=KEY, paths=n) for n in (7, 900))

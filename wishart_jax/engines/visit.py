@@ -66,7 +66,8 @@ def visit(
     if smoothing is not None:
         move = jnp.sqrt(now.variances[0] / date.rank).mean() if len(logs) else _RATE_MOVE
         smoothing = jax.lax.stop_gradient(smoothing * move + 1e-12)
-    bonds, moved = jnp.exp(log_bonds[0]), now.variances - before.variances
+    # Rounding below zero would turn a bridge's chance of a touch from 0 to infinity.
+    bonds, moved = jnp.exp(log_bonds[0]), jnp.maximum(now.variances - before.variances, 0)
     seen = Observation(
         time=date.time,
         is_scheduled=date.is_scheduled,

@@ -69,6 +69,8 @@ def advance_factor(
     `loadings` holds the D of each FX rate. A static bound `most_steps` allows reverse-mode
     derivatives; without one a single compilation serves any number of steps.
     """
+    # Two dates that differ only by rounding can be no time apart on the factor's clock.
+    steps = jnp.where(length <= 0, 0, steps)
     d, step = factor.dimension, length / jnp.maximum(steps, 1)
     root_step = jnp.sqrt(jnp.where(steps > 0, step, 1.0))
     before, after = _half_drifts(factor.M.T * step)
