@@ -93,7 +93,8 @@ class Watched(FxTrade):
                 usual = now.variances[0] + _LEAST_VARIANCE
                 z = way * now.variance_slopes[0] * (before + after) / (4 * usual)
                 # That series, in a form that stays positive and grows no faster than z.
-                stretch = xp.exp(xp.arcsinh(z)) * (2 - 1 / (1 + z**2))
+                growth = xp.sqrt(1 + z**2) + xp.abs(z)
+                stretch = xp.where(z >= 0, growth, 1 / growth) * (2 - 1 / (1 + z**2))
                 touched += xp.exp(-2 * before * after * stretch / usual)
             else:
                 touched += now.above(-after)
