@@ -99,6 +99,16 @@ def held_out():
         for title, options in (("default", {}), ("Wishart factors only, no swaptions", fx_only)):
             fit = fitted(market(), weights=weights, **options)
             line(name, title, 1e4 * fit.rmse(), 1e4 * fit.rmse(fitted=False))
+        line(name, "no model: variance linear in time", "", rmse(interpolation_errors(fit)))
+
+
+def interpolation_errors(fit):
+    """Of each FX vol that was left out, from the fitted quotes of its pair and delta."""
+    vols = fit.to_frame().query("kind == 'vol'").sort_values("time")
+    for _, quotes in vols.groupby(["name", "quote"]):
+        known, rest = quotes[quotes.weight > 0], quotes[quotes.weight == 0]
+        variances = np.interp(rest.time, known.time, known.market**2 * known.time)
+        yield from np.sqrt(variances / rest.time) - rest.market
 
 
 def unlike():

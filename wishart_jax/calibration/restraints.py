@@ -13,7 +13,8 @@ from .settings import FACTOR_PARAMETERS
 # A speed or vol of vol of 10 costs as much as 0.3 bp. This only stops a drift to extremes.
 _RESTRAINT = 0.03
 # A step of 10% in a clock's speed, or in a Gaussian vol, costs as much as a tenth of these, in bp.
-_CLOCK_SMOOTHNESS, _VOL_SMOOTHNESS = 0.6, 0.5
+# Looser clocks miss expiries that were left out; stiffer ones spread a vanilla's vega over tenors.
+_CLOCK_SMOOTHNESS, _VOL_SMOOTHNESS = 1.5, 0.5
 # Two states could cancel each other with huge vols. One of 300 bp costs as much as 0.3 bp.
 _GAUSSIAN_RESTRAINT = 0.1
 # A quote moves the pieces at its own expiry before anything else, as their typical size is this.

@@ -22,7 +22,7 @@ _SHORTEST_COPY = 2.0
 _USUAL_STRIKES, _GROUP_PADDING = 5, 4
 # Pairs share their clocks, so a plain refit spreads one ATM quote's move over other pairs and
 # tenors. With this much more weight the clocks follow that quote, and a vanilla's vega stays there.
-_ATM_EMPHASIS = 20.0
+_ATM_EMPHASIS = 50.0
 
 
 class Smiles(NamedTuple):
