@@ -37,6 +37,9 @@ _BUMP, _BUMP_TO_BARRIER = 0.25, 0.3
 # On the edge of the admissible set no path moves inwards, so no path shows the derivative that way.
 # The paths are taken this far inside: in β, in years of Σ's own noise, and in correlation.
 _BETA_MARGIN, _STATE_MARGIN, _MOST_CORRELATION = 2e-3, 2e-3, 0.999
+# A group is drawn in to this many times the usual distance from the median. Derivatives that vary
+# by less than a share of the largest one have only rounding to show.
+_OUTLYING, _ROUNDING = 3.0, 1e-9
 
 
 class Derivatives(NamedTuple):
@@ -92,7 +95,26 @@ def derivatives(model: Model, job: Job, priced: Priced, sampling: Sampling) -> D
     dates = Stack(None, None, None, stack.timetable._replace(terms=None))  # type: ignore[arg-type]
     rows = np.asarray(_in_model(dynamics_of, model, by_dynamics, grid))
     rows = rows + np.asarray(_in_model(tables_of, model, by_tables, grid, dates))
+    if priced.leans_on_rule:
+        rows = outliers_drawn_in(rows)
     return Derivatives(rows[:, :-1], convexity, rows[:, -1])
+
+
+def outliers_drawn_in(rows: Float[np.ndarray, "groups k"]) -> Float[np.ndarray, "groups k"]:
+    """The groups, with Huber's weight on one that a single path has thrown far from the others.
+
+    A path that passes close to a singular Σ can do so within one date. A whole row has one weight,
+    so any linear relation between the derivatives still holds. What is not finite stays so.
+    """
+    if not np.isfinite(rows).all():
+        return rows
+    gaps = np.abs(rows - np.median(rows, 0))
+    usual = np.median(gaps, 0)
+    varies = usual > _ROUNDING * np.abs(rows).max()
+    distances = (gaps[:, varies] / usual[varies]).max(1, initial=1.0)
+    weights = np.minimum(_OUTLYING * np.median(distances) / distances, 1)
+    centre = weights @ rows / weights.sum()
+    return centre + weights[:, None] * (rows - centre)
 
 
 def inside(model: Model, maturity: float) -> Model:
