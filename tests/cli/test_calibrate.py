@@ -121,3 +121,12 @@ def test_a_range_of_dates_gives_a_table_a_page_and_the_last_model(tmp_path, kept
     assert str(last.model.date) == "2025-01-07"
     assert float(rows[2]["error:vol:rmse"]) == pytest.approx(last.rmse())
     assert "RMSE of swaption vols" in (out / "history.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_a_reader_that_stops_early_does_not_cost_the_report(tmp_path):
+    line = [sys.executable, "-m", "wishart_jax", "calibrate", EXAMPLE, "--start", START]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([*line, "--out", tmp_path], cwd=ROOT, **pipes) as process:
+        process.stdout.close()
+    assert "</html>" in (tmp_path / "report.html").read_text(encoding="utf-8")

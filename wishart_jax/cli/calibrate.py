@@ -171,9 +171,12 @@ def fit_and_write(
         raise NoResultError("interrupted before there was any model. Nothing written.") from None
     fit.save(out / "model.json")
     write_atomically(out / "quotes.csv", fit.to_csv())
-    print(fit, flush=True)
-    print(f"\nUndetermined directions: {len(fit.undetermined)}; the report lists them.")
-    write_report(fit, out / "report.html")
+    # A reader that stops early, as `head` does, must not cost the report.
+    try:
+        print(fit, flush=True)
+        print(f"\nUndetermined directions: {len(fit.undetermined)}; the report lists them.")
+    finally:
+        write_report(fit, out / "report.html")
     print(f"Wrote {', '.join(_OUTPUTS)} in {out}")
 
 
