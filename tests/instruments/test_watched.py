@@ -16,8 +16,8 @@ SKEWED = {"r": 0.05, "v0": 0.04, "kappa": 2.5, "theta": 0.04, "sigma": 0.66, "rh
 PATHS = 131_072
 
 
-def assert_prices(model, trades, expected, most_error, slack=0.0, **options):
-    found = wj.price(model, numbered(trades), paths=PATHS, **options)
+def assert_prices(model, trades, expected, most_error, slack=0.0, paths=PATHS, **options):
+    found = wj.price(model, numbered(trades), paths=paths, **options)
     assert_within_errors(found.price, found.std_error, expected, slack)
     assert np.all(found.std_error < most_error)
 
@@ -66,7 +66,8 @@ def test_a_barrier_at_the_strike_leaves_the_intrinsic_value_under_any_skew():
     gaps, model = np.array([0.3, 2, 5]), heston(**SKEWED | {"r": 0.0})
     calls = [BARRIER | {"lower": 100 - gap, "strike": 100 - gap} for gap in gaps]
     puts = [BARRIER | {"kind": "put", "upper": 100 + gap, "strike": 100 + gap} for gap in gaps]
-    assert_prices(model, calls + puts, np.tile(gaps, 2), np.tile([0.005, 0.015, 0.02], 2))
+    most_errors = np.tile([0.005, 0.015, 0.02], 2)
+    assert_prices(model, calls + puts, np.tile(gaps, 2), most_errors, paths=2 * PATHS)
     # A bump across the nearest barrier would give a gamma of about 1.
     risk = wj.price(model, numbered(calls[:1]), risk=True).risk
     assert risk["delta"][0] == pytest.approx(1, abs=0.1)
