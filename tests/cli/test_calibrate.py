@@ -124,7 +124,7 @@ def test_a_range_of_dates_gives_a_table_a_page_and_the_last_model(tmp_path, kept
 
 
 @pytest.mark.slow
-def test_a_reader_that_stops_early_does_not_cost_the_report(tmp_path):
+def test_a_reader_that_stops_early_does_not_cost_the_report(tmp_path, kept_programs):
     line = [sys.executable, "-m", "wishart_jax", "calibrate", EXAMPLE, "--start", START]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([*line, "--out", tmp_path], cwd=ROOT, **pipes) as process:
